@@ -4,9 +4,9 @@ from itertools import pairwise
 from math import isfinite
 
 from detsfc import equations
-from detsfc.accounts import BYTES_PER_GB, bps, vnf_bytes
 from detsfc.model import NO_MARGIN, Margin, Request
 from detsfc.placement import Placement
+from detsfc.residual import BYTES_PER_GB, bps, vnf_bytes
 from detsfc.state import NetworkState
 
 

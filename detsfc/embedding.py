@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import inf, nextafter
 
-from detsfc.accounts import BYTES_PER_GB, vnf_bytes
 from detsfc.model import Request
 from detsfc.placement import Rejection
+from detsfc.residual import BYTES_PER_GB, vnf_bytes
 from detsfc.state import NetworkState
 
 Positions = tuple[int, ...]

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from heapq import heappop, heappush
 from math import inf
 
-from detsfc.accounts import bps
 from detsfc.equations import deployment_cost
 from detsfc.graph import Graph
 from detsfc.model import Request
 from detsfc.placement import Rejection
+from detsfc.residual import bps
 from detsfc.state import NetworkState
 
 Path = tuple[str, ...]

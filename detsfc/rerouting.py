@@ -3,12 +3,12 @@
 from heapq import heappop, heappush
 from itertools import accumulate, count, pairwise
 
-from detsfc.accounts import bps
 from detsfc.check import violation
 from detsfc.equations import propagation_ms
 from detsfc.model import NO_MARGIN, Margin, Request
 from detsfc.paths import Path
 from detsfc.placement import Placement
+from detsfc.residual import bps
 from detsfc.state import NetworkState
 
 _Hop = tuple[str, str]

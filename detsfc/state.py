@@ -4,12 +4,12 @@ import copy
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from detsfc.accounts import BPS_PER_MBPS, BYTES_PER_GB, Accounts, bps, vnf_bytes
 from detsfc.equations import profit
 from detsfc.errors import DetsfcError, InputError
 from detsfc.graph import Graph
 from detsfc.model import MAX_VNFS, NO_MARGIN, Model, Request
 from detsfc.placement import Placement
+from detsfc.residual import BPS_PER_MBPS, BYTES_PER_GB, Accounts, bps, vnf_bytes
 from detsfc.topology import Topology
 
 _Booking = tuple[list[int], tuple[int, ...], int, list[int], int, float]

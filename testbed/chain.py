@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from detsfc.errors import DetsfcError
+from detsfc.testbed.containers.instance import Instance
 from detsfc.testbed.emulator import Emulator
 from detsfc.testbed.ends import Ends
-from detsfc.testbed.instance import Instance
-from detsfc.testbed.network import in_parallel
-from detsfc.testbed.samples import Sample
+from detsfc.testbed.network.network import in_parallel
+from detsfc.testbed.probing.samples import Sample
 from detsfc.testbed.specs import ChainSpec
 from detsfc.testbed.workers.edge import EdgeSettings
 from detsfc.wiring import addresses, vnf_ports

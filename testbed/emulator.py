@@ -8,19 +8,20 @@ import threading
 from collections.abc import Callable, Collection, Iterator
 
 from detsfc.errors import DetsfcError
-from detsfc.testbed import cpus, engine
-from detsfc.testbed.host_witness import HostWitness
-from detsfc.testbed.image import ensure_image
-from detsfc.testbed.kernel import Datapath
-from detsfc.testbed.network import SITE_INTERFACE, Fibre, Network, in_parallel
-from detsfc.testbed.nodes import OwnDaemonSwitch
-from detsfc.testbed.ownership import Owner, uninterrupted
-from detsfc.testbed.probing import Probes
-from detsfc.testbed.sandboxes import DockerRuntime, ProcessRuntime, Runtime
-from detsfc.testbed.shaping import RESERVED_PRIORITY
+from detsfc.testbed.containers import engine
+from detsfc.testbed.containers.image import ensure_image
+from detsfc.testbed.containers.sandboxes import DockerRuntime, ProcessRuntime, Runtime
+from detsfc.testbed.host import cpus
+from detsfc.testbed.host.ownership import Owner, uninterrupted
+from detsfc.testbed.host.stalls import HostWitness
+from detsfc.testbed.host.wakefulness import Spinners
+from detsfc.testbed.network.datapaths import Datapath
+from detsfc.testbed.network.network import SITE_INTERFACE, Fibre, Network, in_parallel
+from detsfc.testbed.network.nodes import OwnDaemonSwitch
+from detsfc.testbed.network.shaping import RESERVED_PRIORITY
+from detsfc.testbed.probing.probes import Probes
 from detsfc.testbed.specs import Site
-from detsfc.testbed.wakefulness import Spinners
-from detsfc.testbed.worker import Worker
+from detsfc.testbed.workers.handle import Worker
 from detsfc.topology import Topology
 from detsfc.vnfs.gauge import new_gauge
 from detsfc.vnfs.work import clock_rate, speed_bytes_per_ms
@@ -53,7 +54,7 @@ class Emulator:
         self.fabric = self._worker("fabric", cores.network, cpus.FABRIC)
         prober = self._worker("prober", cores.network, cpus.PROBER)
         watched = sorted({*cores.network, *cores.vnfs})
-        witnesses = {cpu: self._worker("witness", [cpu], cpus.WITNESS) for cpu in watched}
+        witnesses = {cpu: self._worker("stall_monitor", [cpu], cpus.WITNESS) for cpu in watched}
         spinners = Spinners(self.owner, watched)
         self._workers += spinners.workers
         self.witness = HostWitness(witnesses, spinners)

@@ -9,7 +9,7 @@ import struct
 import time
 from collections.abc import Callable
 
-from detsfc.testbed.namespace import Namespace
+from detsfc.testbed.network.namespace import Namespace
 from detsfc.wiring import addresses
 
 PROBE_PORT = 47_000

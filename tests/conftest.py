@@ -31,7 +31,7 @@ def lacking_for_testbed():
 def lacking_for_kernel():
     if sys.platform != "linux" or os.geteuid() != 0:
         return ["root on Linux"]
-    from detsfc.testbed.kernel import missing_features
+    from detsfc.testbed.network.datapaths import missing_features
 
     return missing_programs("mnexec", "ovs-vswitchd", "ping", "iperf3") or missing_features()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from made_up_runs import chain, measurement
 
-from detsfc.experiments.results import save
+from detsfc.experiments.results.saving import save
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

@@ -3,16 +3,16 @@
 from pathlib import Path
 
 from detsfc.errors import InputError
-from detsfc.topologies import hub
-from detsfc.topologies.assembly import assemble
-from detsfc.topologies.draft import Draft
-from detsfc.topologies.edge_list import read_edge_list
-from detsfc.topologies.gml import is_gml, read_gml
-from detsfc.topologies.graphml import declared_encoding, read_graphml
-from detsfc.topologies.node_link import read_json
-from detsfc.topologies.suggestion import closest
-from detsfc.topologies.text import decode, is_present, read_bytes
-from detsfc.topologies.workbook import is_workbook
+from detsfc.reading.suggestion import closest
+from detsfc.reading.text import decode, is_present, read_bytes
+from detsfc.reading.workbook import is_workbook
+from detsfc.topologies.readers import hub
+from detsfc.topologies.readers.assembly import assemble
+from detsfc.topologies.readers.draft import Draft
+from detsfc.topologies.readers.edge_list import read_edge_list
+from detsfc.topologies.readers.gml import is_gml, read_gml
+from detsfc.topologies.readers.graphml import declared_encoding, read_graphml
+from detsfc.topologies.readers.node_link import read_json
 from detsfc.topology import Topology
 
 BUNDLED = {"metro52": Path(__file__).with_name("metro52.json")}

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from detsfc.errors import InputError
-from detsfc.topologies.plane import Edge, Plane, Point
+from detsfc.topologies.generator.plane import Edge, Plane, Point
 from detsfc.topology import Link, Node, Topology
 
 _METRO52_SEED = 64

@@ -6,7 +6,6 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 from detsfc import equations
-from detsfc.accounts import bps, vnf_bytes
 from detsfc.algorithms.prices import Prices
 from detsfc.allocation import cheapest_cores, cheapest_within
 from detsfc.check import violation
@@ -16,6 +15,7 @@ from detsfc.latency import processing_budget_ms
 from detsfc.model import Model, Request
 from detsfc.paths import Path, lightest_path, walks_by_way_of
 from detsfc.placement import Placement, Rejection
+from detsfc.residual import bps, vnf_bytes
 from detsfc.state import NetworkState
 
 _DELAY_WEIGHT = 0.4

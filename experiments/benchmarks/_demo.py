@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from detsfc.errors import DetsfcError
-from detsfc.experiments.demo.client import Client
+from detsfc.experiments.dashboard.client import Client
 
 if TYPE_CHECKING:
     from selenium.webdriver import Chrome

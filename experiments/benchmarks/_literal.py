@@ -4,7 +4,6 @@ from itertools import combinations_with_replacement, pairwise, product
 
 import networkx as nx
 
-from detsfc.accounts import bps, vnf_bytes
 from detsfc.equations import (
     TOLERANCE_MS,
     chain_processing_ms,
@@ -13,6 +12,7 @@ from detsfc.equations import (
 )
 from detsfc.model import Request
 from detsfc.placement import Placement
+from detsfc.residual import bps, vnf_bytes
 from detsfc.state import NetworkState
 
 

@@ -14,7 +14,7 @@ import psutil
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.bootstrap import prepare_host
-from detsfc.experiments.console import say
+from detsfc.experiments.report.console import say
 
 RUNS = 4
 

@@ -9,11 +9,11 @@ from unittest.mock import patch
 
 from mininet.node import OVSSwitch
 
-from detsfc.testbed.commands import run, wait_for
-from detsfc.testbed.namespace import Namespace
-from detsfc.testbed.network import QuietMininet
-from detsfc.testbed.nodes import OwnedNode
-from detsfc.testbed.ownership import Owner
+from detsfc.testbed.host.commands import run, wait_for
+from detsfc.testbed.host.ownership import Owner
+from detsfc.testbed.network.namespace import Namespace
+from detsfc.testbed.network.network import QuietMininet
+from detsfc.testbed.network.nodes import OwnedNode
 from detsfc.topology import Topology
 
 

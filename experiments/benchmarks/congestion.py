@@ -1,7 +1,7 @@
 """A reserved chain under full links. Needs root."""
 
 from detsfc.experiments.benchmarks._runs import HOST_FIGURES, Figure, Outcome, compare
-from detsfc.experiments.emulation.congestion import IDLE, RESERVED, UNRESERVED
+from detsfc.experiments.studies.congestion import IDLE, RESERVED, UNRESERVED
 
 
 def run() -> None:

@@ -12,15 +12,15 @@ import psutil
 from detsfc.controller.client import FRAMEWORKS, Chain, Controller
 from detsfc.errors import DetsfcError
 from detsfc.experiments.bootstrap import ryu_python
-from detsfc.experiments.console import say
 from detsfc.experiments.lab.control import Control
+from detsfc.experiments.report.console import say
 from detsfc.model import Model
-from detsfc.testbed.commands import wait_for
+from detsfc.testbed.containers.sandboxes import ProcessRuntime
 from detsfc.testbed.emulator import open_emulator
-from detsfc.testbed.kernel import choose_datapath
-from detsfc.testbed.network import Fibre, Network
-from detsfc.testbed.ownership import claim
-from detsfc.testbed.sandboxes import ProcessRuntime
+from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.host.ownership import claim
+from detsfc.testbed.network.datapaths import choose_datapath
+from detsfc.testbed.network.network import Fibre, Network
 from detsfc.topologies import load_topology
 from detsfc.topology import Topology
 from detsfc.workload import Workload, random_requests

@@ -14,9 +14,9 @@ import psutil
 from detsfc.errors import DetsfcError
 from detsfc.experiments.benchmarks._demo import RunningDemo, chromium, running_demo
 from detsfc.experiments.bootstrap import require_root
-from detsfc.experiments.console import say
-from detsfc.experiments.demo.client import Client
-from detsfc.testbed.commands import wait_for
+from detsfc.experiments.dashboard.client import Client
+from detsfc.experiments.report.console import say
+from detsfc.testbed.host.commands import wait_for
 
 if TYPE_CHECKING:
     from selenium.webdriver import Chrome

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from detsfc.experiments.benchmarks._runs import Figure, Outcome, compare
-from detsfc.experiments.emulation.failure import CONTROLLER, MOVE, STAY, SWITCH, VNF
+from detsfc.experiments.studies.failure import CONTROLLER, MOVE, STAY, SWITCH, VNF
 
 
 def run() -> None:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.bootstrap import require_root
-from detsfc.experiments.console import say
-from detsfc.experiments.emulation.conducting import prepare
-from detsfc.experiments.emulation.preparing import new_measurement
 from detsfc.experiments.lab.opening import open_lab
 from detsfc.experiments.lab.soak import Soaked, soak
-from detsfc.experiments.scenario import Emulation, Scenario
-from detsfc.testbed.ownership import interruptible
+from detsfc.experiments.report.console import say
+from detsfc.experiments.scenario.schema import Emulation, Scenario
+from detsfc.experiments.studies.conducting import prepare
+from detsfc.experiments.studies.preparing import new_measurement
+from detsfc.testbed.host.ownership import interruptible
 
 _OPERATIONS = 300
 _SEED = 1

@@ -11,15 +11,15 @@ from scapy.layers.inet import IP, UDP
 from detsfc.errors import DetsfcError
 from detsfc.experiments.benchmarks._stock import stock_paths
 from detsfc.experiments.bootstrap import prepare_host
-from detsfc.experiments.console import say
 from detsfc.experiments.lab.calibrating import calibration_paths
 from detsfc.experiments.lab.opening import open_lab
-from detsfc.experiments.measurement import Measurement
-from detsfc.experiments.scenario import Emulation, Scenario
-from detsfc.testbed.cpus import running_on
-from detsfc.testbed.namespace import Namespace
-from detsfc.testbed.network import SITE_INTERFACE
-from detsfc.testbed.ownership import interruptible
+from detsfc.experiments.report.console import say
+from detsfc.experiments.results.measurement import Measurement
+from detsfc.experiments.scenario.schema import Emulation, Scenario
+from detsfc.testbed.host.cpus import running_on
+from detsfc.testbed.host.ownership import interruptible
+from detsfc.testbed.network.namespace import Namespace
+from detsfc.testbed.network.network import SITE_INTERFACE
 from detsfc.testbed.workers.edge import ETHERNET_HEADER
 from detsfc.topologies import load_topology
 from detsfc.vnfs.ports import waiting_frames

@@ -1,8 +1,8 @@
 """Checks that the switches, the containers and the controller's accounts agree exactly."""
 
 from detsfc.experiments.lab.lab import Lab
-from detsfc.testbed import engine
-from detsfc.testbed.sandboxes import DockerRuntime
+from detsfc.testbed.containers import engine
+from detsfc.testbed.containers.sandboxes import DockerRuntime
 from detsfc.wiring import vnf_ports
 
 

@@ -13,9 +13,9 @@ from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.lab.wire import links_by_stage
 from detsfc.model import NO_MARGIN, Request
 from detsfc.placement import Placement
-from detsfc.testbed.calibration import Round, Trial, fit
 from detsfc.testbed.chain import RunningChain
-from detsfc.testbed.network import in_parallel
+from detsfc.testbed.network.network import in_parallel
+from detsfc.testbed.probing.calibration import Round, Trial, fit
 from detsfc.topology import Topology
 
 PROBES, BRIEF_PROBES = 100, 50

@@ -6,9 +6,9 @@ import resource
 import psutil
 
 from detsfc.errors import InputError
-from detsfc.experiments.scenario import Scenario
-from detsfc.testbed.cpus import Cores
-from detsfc.testbed.cross_traffic import PACKET_BYTES
+from detsfc.experiments.scenario.schema import Scenario
+from detsfc.testbed.host.cpus import Cores
+from detsfc.testbed.network.cross_traffic import PACKET_BYTES
 from detsfc.topology import Topology
 from detsfc.wiring import MAX_TAG
 

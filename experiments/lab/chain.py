@@ -4,8 +4,8 @@ import threading
 from dataclasses import dataclass, field
 
 from detsfc.controller.client import Chain
-from detsfc.experiments.measurement import ChainRun, Stage
-from detsfc.experiments.scenario import Arm
+from detsfc.experiments.results.measurement import ChainRun, Stage
+from detsfc.experiments.scenario.schema import Arm
 from detsfc.testbed.chain import RunningChain
 
 _TITLES = {"det-sfcd": "Det-SFCD", "sph-le": "SPH-LE", "det-sfcd-plus": "Det-SFCD+"}

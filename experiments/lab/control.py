@@ -14,10 +14,10 @@ from detsfc.controller.client import Chain, Controller, ControllerDown, Status
 from detsfc.errors import DetsfcError
 from detsfc.model import Margin, Model, Request
 from detsfc.placement import Placement, Rejection
-from detsfc.testbed import cpus
-from detsfc.testbed.commands import PATIENCE_S, wait_for
 from detsfc.testbed.emulator import Emulator
-from detsfc.testbed.network import CONTROLLER_ADDRESS, CONTROLLER_PORT
+from detsfc.testbed.host import cpus
+from detsfc.testbed.host.commands import PATIENCE_S, wait_for
+from detsfc.testbed.network.network import CONTROLLER_ADDRESS, CONTROLLER_PORT
 from detsfc.topology import Topology
 
 _T = TypeVar("_T")

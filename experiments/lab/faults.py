@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from detsfc.errors import InputError
 from detsfc.experiments.lab.capacity import check_cross_traffic, cross_traffic_share
 from detsfc.experiments.lab.lab import Lab
-from detsfc.testbed.commands import wait_for
-from detsfc.testbed.cross_traffic import CrossTraffic
+from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.network.cross_traffic import CrossTraffic
 
 
 class Faults:

@@ -5,8 +5,8 @@ import contextlib
 from docker.errors import NotFound
 
 from detsfc.errors import InputError
-from detsfc.experiments.scenario import Scenario
-from detsfc.testbed import engine
+from detsfc.experiments.scenario.schema import Scenario
+from detsfc.testbed.containers import engine
 
 
 def check_images(scenario: Scenario) -> None:

@@ -11,14 +11,14 @@ from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab.chain import LabChain, arm_label
 from detsfc.experiments.lab.control import Control
 from detsfc.experiments.lab.wire import Wire
-from detsfc.experiments.measurement import ChainRun, Measurement
-from detsfc.experiments.scenario import Arm, Scenario
+from detsfc.experiments.results.measurement import ChainRun, Measurement
+from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import NO_MARGIN, Margin, Request
 from detsfc.placement import Placement, Rejection
-from detsfc.testbed.calibration import Calibration, Round
 from detsfc.testbed.chain import RunningChain
-from detsfc.testbed.commands import wait_for
 from detsfc.testbed.emulator import Emulator
+from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.probing.calibration import Calibration, Round
 
 _COLLECT_PERIOD_S = 0.25
 _LIVE_WITHIN_S = 10.0

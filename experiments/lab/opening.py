@@ -10,12 +10,12 @@ from detsfc.experiments.lab.calibrating import PROBES, calibrate
 from detsfc.experiments.lab.control import Control
 from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.lab.wire import Wire
-from detsfc.experiments.measurement import Measurement
-from detsfc.experiments.scenario import Scenario
-from detsfc.testbed.description import describe
+from detsfc.experiments.results.measurement import Measurement
+from detsfc.experiments.scenario.schema import Scenario
 from detsfc.testbed.emulator import open_emulator, open_runtime
-from detsfc.testbed.kernel import choose_datapath
-from detsfc.testbed.ownership import claim, uninterrupted
+from detsfc.testbed.host.description import describe
+from detsfc.testbed.host.ownership import claim, uninterrupted
+from detsfc.testbed.network.datapaths import choose_datapath
 
 
 @contextlib.contextmanager

@@ -16,11 +16,11 @@ from detsfc.experiments.lab.audit import audit
 from detsfc.experiments.lab.faults import Faults
 from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.lab.supervisor import Supervisor, supervised
-from detsfc.experiments.scenario import Arm
+from detsfc.experiments.scenario.schema import Arm
 from detsfc.model import Request
-from detsfc.testbed.commands import wait_for
-from detsfc.testbed.network import in_parallel
-from detsfc.testbed.ownership import token_of
+from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.host.ownership import token_of
+from detsfc.testbed.network.network import in_parallel
 from detsfc.workload import random_requests
 
 _REQUESTS = 24

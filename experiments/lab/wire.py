@@ -9,12 +9,12 @@ from typing import Any
 
 from detsfc.controller.client import Chain
 from detsfc.errors import InputError
-from detsfc.experiments.measurement import Stage
-from detsfc.experiments.scenario import Scenario
+from detsfc.experiments.results.measurement import Stage
+from detsfc.experiments.scenario.schema import Scenario
 from detsfc.model import NO_MARGIN
 from detsfc.placement import Placement
-from detsfc.testbed.calibration import Calibration
-from detsfc.testbed.network import Fibre
+from detsfc.testbed.network.network import Fibre
+from detsfc.testbed.probing.calibration import Calibration
 from detsfc.testbed.specs import ChainSpec, VnfSpec
 from detsfc.topology import Link, Topology
 

@@ -8,7 +8,7 @@ __all__ = ["print_summary", "render"]
 
 def render(folder: Path) -> Path:
     """Draws report.html and its PDF figures from the files stored in the folder."""
-    from detsfc.experiments.results_reader import read_document, read_run
+    from detsfc.experiments.results.reader import read_document, read_run
 
     document = read_document(folder)
     if document.get("kind") == "simulation":

@@ -1,8 +1,8 @@
 """What a reader must know before trusting a run: failures, a noisy host, scales and pacing."""
 
 from detsfc.experiments.report.wording import count, listing, number, percent, sentence
-from detsfc.experiments.results_format import Results
-from detsfc.experiments.results_host import (
+from detsfc.experiments.results.format import Results
+from detsfc.experiments.results.host import (
     MAX_SPEED_DRIFT,
     MAX_STALLED_SHARE,
     drifts_too_much,

@@ -16,10 +16,10 @@ from detsfc.experiments.report.figure_probes import distribution_figure, timelin
 from detsfc.experiments.report.findings import SIGNIFICANCE, conditions
 from detsfc.experiments.report.page import write_page
 from detsfc.experiments.report.verdict import verdict
-from detsfc.experiments.results_format import Results, StageResult
-from detsfc.experiments.results_host import MAX_SPEED_DRIFT, MAX_STALLED_SHARE
-from detsfc.experiments.results_reader import StoredRun
-from detsfc.experiments.results_statistics import mean
+from detsfc.experiments.results.format import Results, StageResult
+from detsfc.experiments.results.host import MAX_SPEED_DRIFT, MAX_STALLED_SHARE
+from detsfc.experiments.results.reader import StoredRun
+from detsfc.experiments.results.statistics import mean
 
 _TITLES = {
     "jitter": "Latency and jitter against data rate",

@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 from detsfc.experiments.report import style
 from detsfc.experiments.report.legend import Entry, add_legend, arm_keys, arm_looks, key
 from detsfc.experiments.report.slots import Row, chain_rows
-from detsfc.experiments.results_format import AcceptedChain, RejectedChain, Results
-from detsfc.experiments.results_statistics import difference
+from detsfc.experiments.results.format import AcceptedChain, RejectedChain, Results
+from detsfc.experiments.results.statistics import difference
 
 _Part = tuple[str, str]
 _LINKS: _Part = ("Virtual links", "#9aa1aa")

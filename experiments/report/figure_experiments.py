@@ -14,8 +14,8 @@ from detsfc.experiments.report import style
 from detsfc.experiments.report.findings import jitter_series
 from detsfc.experiments.report.legend import Entry, add_legend, key
 from detsfc.experiments.report.wording import arm_name, label
-from detsfc.experiments.results_reader import StoredRun
-from detsfc.experiments.results_statistics import percentiles
+from detsfc.experiments.results.reader import StoredRun
+from detsfc.experiments.results.statistics import percentiles
 
 _MAX_NAMED_LANES = 40
 _MAX_NAMED_FAULTS = 10

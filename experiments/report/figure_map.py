@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from detsfc.experiments.report import style
 from detsfc.experiments.report.legend import Entry, add_legend, key
 from detsfc.experiments.report.wording import label
-from detsfc.experiments.results_format import AcceptedChain, Results
+from detsfc.experiments.results.format import AcceptedChain, Results
 from detsfc.topologies import positions
 
 _Places = Mapping[str, tuple[float, float]]

@@ -6,7 +6,7 @@ from matplotlib.patches import Patch
 from detsfc.experiments.report import style
 from detsfc.experiments.report.findings import undisturbed
 from detsfc.experiments.report.legend import add_legend, arm_looks, key
-from detsfc.experiments.results_format import Results
+from detsfc.experiments.results.format import Results
 
 _BAND_PERCENT = 5
 _LEAST_CHAINS = 3

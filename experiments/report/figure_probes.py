@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from detsfc.experiments.report import style
 from detsfc.experiments.report.legend import Entry, add_legend, arm_keys, arm_looks, key
-from detsfc.experiments.results_format import HostResult
-from detsfc.experiments.results_host import MAX_SPEED_DRIFT
-from detsfc.experiments.results_reader import StoredRun
+from detsfc.experiments.results.format import HostResult
+from detsfc.experiments.results.host import MAX_SPEED_DRIFT
+from detsfc.experiments.results.reader import StoredRun
 
 _OF_BUDGET = "Latency (% of budget)"
 _CURVE_POINTS = 300

@@ -13,9 +13,9 @@ from detsfc.experiments.report.wording import (
     percent,
     signed_percent,
 )
-from detsfc.experiments.results_arms import on_time
-from detsfc.experiments.results_format import AcceptedChain, ArmResult, Fault, Findings, Results
-from detsfc.experiments.results_statistics import change, median, percentiles
+from detsfc.experiments.results.arms import on_time
+from detsfc.experiments.results.format import AcceptedChain, ArmResult, Fault, Findings, Results
+from detsfc.experiments.results.statistics import change, median, percentiles
 
 SIGNIFICANCE = 0.05
 DISTURBED = ("pinning", "congestion")

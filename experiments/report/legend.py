@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from detsfc.experiments.report import style
 from detsfc.experiments.report.wording import label
-from detsfc.experiments.results_format import Chain, Results
+from detsfc.experiments.results.format import Chain, Results
 
 Entry = tuple[str, Artist]
 _LINE_CHARACTERS = 122

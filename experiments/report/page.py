@@ -5,7 +5,7 @@ from pathlib import Path
 import jinja2
 
 from detsfc.experiments.report import wording
-from detsfc.experiments.results_folder import write_file
+from detsfc.experiments.results.folder import write_file
 
 _TEMPLATES = Path(__file__).parent / "templates"
 

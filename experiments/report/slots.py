@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from detsfc.experiments.report import style
 from detsfc.experiments.report.wording import label
-from detsfc.experiments.results_format import AcceptedChain, Chain
+from detsfc.experiments.results.format import AcceptedChain, Chain
 
 _CHAINS_IN_A_ROW = 78
 _MAX_ROWS = 4

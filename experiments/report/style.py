@@ -18,7 +18,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from detsfc.errors import DetsfcError
-from detsfc.experiments.results_folder import make_folder, write_file
+from detsfc.experiments.results.folder import make_folder, write_file
 
 WIDTH_IN = 7.16
 """The text width of a two-column IEEE page."""

@@ -17,8 +17,8 @@ from detsfc.experiments.report.wording import (
     printable,
     signed_percent,
 )
-from detsfc.experiments.results_format import AcceptedChain, ArmResult, RejectedChain, Results
-from detsfc.experiments.results_reader import parse_results
+from detsfc.experiments.results.format import AcceptedChain, ArmResult, RejectedChain, Results
+from detsfc.experiments.results.reader import parse_results
 
 _MAX_ROWS = 20
 _ASCII = str.maketrans({"“": '"', "”": '"', MISSING: "-", "\N{HORIZONTAL ELLIPSIS}": "~"})

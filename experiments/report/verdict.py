@@ -18,8 +18,8 @@ from detsfc.experiments.report.wording import (
     percent,
     signed_percent,
 )
-from detsfc.experiments.results_format import ArmResult, Findings, RejectedChain, Results
-from detsfc.experiments.results_statistics import change, median, share
+from detsfc.experiments.results.format import ArmResult, Findings, RejectedChain, Results
+from detsfc.experiments.results.statistics import change, median, share
 
 
 @dataclass(frozen=True)

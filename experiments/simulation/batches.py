@@ -50,7 +50,7 @@ def solve_batch(plan: Plan, instance: Instance) -> "Batch":
     """The algorithms take the requests in order, none leaving. The solver sees them all."""
     # Imported here because only these tasks need HiGHS and pydantic.
     from detsfc.experiments.simulation.stored import Batch
-    from detsfc.optimum import solve
+    from detsfc.optimum.batch import solve
 
     topology, requests = instance.topology, instance.requests
     trace = [Arrival(0.0, 1.0, request) for request in requests]

@@ -16,6 +16,8 @@ import detsfc
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.simulation.workers import SAME_HASHES
 
+_CORE_PARTS = ("algorithms", "bound", "optimum")
+
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
@@ -71,7 +73,7 @@ def _check_workers(client: Any, address: str) -> None:
 def code_digest() -> str:
     """Stands for the code that decides a result. A version number would miss a user's edits."""
     core, digest = Path(detsfc.__file__).parent, hashlib.sha256()
-    for folder in (core, core / "algorithms", Path(__file__).parent):
+    for folder in (core, *(core / part for part in _CORE_PARTS), Path(__file__).parent):
         for file in sorted(folder.glob("*.py"), key=lambda path: path.name):
             digest.update(file.read_text(encoding="utf-8").encode())
     return digest.hexdigest()

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detsfc.bound import ProfitBound
-from detsfc.bound_network import Floats, NetworkArrays
+from detsfc.bound.network import Floats, NetworkArrays
+from detsfc.bound.relaxation import ProfitBound
 from detsfc.equations import profit, revenue
 from detsfc.experiments.simulation.contender import Contender
 from detsfc.experiments.simulation.plan import Plan

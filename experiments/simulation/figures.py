@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from detsfc.bound_network import Floats
+from detsfc.bound.network import Floats
 from detsfc.experiments.report import style
 from detsfc.experiments.simulation.epoch import LOW_LOAD
 from detsfc.experiments.simulation.findings import claims, display_names

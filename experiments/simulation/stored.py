@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, TypeAdapter, ValidationError
 
 from detsfc.errors import InputError
-from detsfc.experiments.results_folder import write_file, write_table
+from detsfc.experiments.results.folder import write_file, write_table
 from detsfc.experiments.simulation.estimates import Estimate
 from detsfc.workload import Workload
 
@@ -153,7 +153,7 @@ def save(simulation: Simulation, folder: Path) -> None:
 
 def load(folder: Path) -> Simulation:
     """Reads what ``save`` wrote, and names the key at which a damaged file is wrong."""
-    from detsfc.experiments.results_reader import read_document
+    from detsfc.experiments.results.reader import read_document
 
     try:
         simulation = TypeAdapter(Simulation).validate_python(read_document(folder))

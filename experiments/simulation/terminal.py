@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.cells import cell_len
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-from detsfc.experiments.console import say, stderr
+from detsfc.experiments.report.console import say, stderr
 from detsfc.experiments.report.wording import count, label
 from detsfc.experiments.simulation import findings
 from detsfc.experiments.simulation.plan import Plan

@@ -1,1 +1,1 @@
-"""The testbed's small processes on the timed path. They import the standard library alone."""
+"""The small processes on the timed path, and the handle by which the testbed calls one."""

@@ -5,7 +5,7 @@ import os
 import socket
 import struct
 
-from detsfc.testbed.cpus import SWITCH
+from detsfc.testbed.host.cpus import SWITCH
 from detsfc.testbed.workers.loop import Loop
 from detsfc.vnfs.ports import MAX_FRAME_BYTES, timestamp_ns
 

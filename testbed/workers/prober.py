@@ -10,7 +10,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from detsfc.testbed.cpus import running_on
+from detsfc.testbed.host.cpus import running_on
 from detsfc.testbed.workers.loop import Loop
 from detsfc.vnfs.gauge import Gauge
 from detsfc.vnfs.ports import waiting_frames

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from detsfc.testbed.commands import wait_for
+from detsfc.testbed.host.commands import wait_for
 
 MARKUP = "<img src=x onerror=alert(1)>"
 

@@ -17,9 +17,10 @@ from pathlib import Path
 import labs
 import psutil
 
-from detsfc.testbed import engine, ownership
-from detsfc.testbed.commands import wait_for
-from detsfc.testbed.namespace import Namespace
+from detsfc.testbed.containers import engine
+from detsfc.testbed.host import ownership
+from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.network.namespace import Namespace
 
 MARK = "DETSFC_TEST_HOST"
 CHAIN = "c a-b 0 1"

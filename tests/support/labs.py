@@ -10,11 +10,11 @@ import lab_algorithm
 import numpy as np
 
 from detsfc.experiments.lab.opening import open_lab
-from detsfc.experiments.measurement import Measurement
-from detsfc.experiments.scenario import Arm, Emulation, Scenario
+from detsfc.experiments.results.measurement import Measurement
+from detsfc.experiments.scenario.schema import Arm, Emulation, Scenario
 from detsfc.model import DEFAULT_CHAIN, Model, Request
-from detsfc.testbed.commands import run
-from detsfc.testbed.ownership import STATE
+from detsfc.testbed.host.commands import run
+from detsfc.testbed.host.ownership import STATE
 from detsfc.topology import Link, Node, Topology
 
 AS_NAMED = f"{lab_algorithm.__file__}:as_named"

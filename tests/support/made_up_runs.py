@@ -4,10 +4,10 @@ import random
 
 import networkx as nx
 
-from detsfc.experiments.measurement import ChainRun, Measurement, Stage
+from detsfc.experiments.results.measurement import ChainRun, Measurement, Stage
 from detsfc.model import Request
 from detsfc.placement import Placement, Rejection
-from detsfc.testbed.samples import HostRecord, Sample, Stall
+from detsfc.testbed.probing.samples import HostRecord, Sample, Stall
 from detsfc.topology import Link, Node, Topology
 
 START_NS = 1_800_000_000 * 10**9

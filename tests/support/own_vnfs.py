@@ -5,8 +5,8 @@ import io
 import secrets
 from pathlib import Path
 
-from detsfc.testbed import engine
-from detsfc.testbed.image import ensure_image
+from detsfc.testbed.containers import engine
+from detsfc.testbed.containers.image import ensure_image
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -11,8 +11,8 @@ import pytest
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.lab.opening import open_lab
-from detsfc.experiments.measurement import Measurement
-from detsfc.experiments.scenario import Emulation, Scenario
+from detsfc.experiments.results.measurement import Measurement
+from detsfc.experiments.scenario.schema import Emulation, Scenario
 from detsfc.model import MAX_VNFS, Model, Vnf
 
 pytestmark = pytest.mark.testbed

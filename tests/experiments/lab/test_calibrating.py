@@ -7,8 +7,8 @@ import pytest
 
 from detsfc.experiments.lab import calibrating
 from detsfc.experiments.lab.wire import links_by_stage
-from detsfc.experiments.scenario import Arm
-from detsfc.testbed.calibration import fit
+from detsfc.experiments.scenario.schema import Arm
+from detsfc.testbed.probing.calibration import fit
 
 pytestmark = pytest.mark.testbed
 

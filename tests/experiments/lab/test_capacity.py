@@ -10,7 +10,7 @@ from labs import topology_of
 
 from detsfc.errors import InputError
 from detsfc.experiments.lab.capacity import check_host, check_probe_rate
-from detsfc.experiments.scenario import Emulation, Scenario
+from detsfc.experiments.scenario.schema import Emulation, Scenario
 from detsfc.topologies import load_topology
 
 METRO = load_topology("metro52")

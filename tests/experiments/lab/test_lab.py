@@ -17,7 +17,7 @@ import pytest
 from detsfc.errors import InputError
 from detsfc.experiments.lab.audit import audit
 from detsfc.experiments.lab.faults import Faults
-from detsfc.experiments.scenario import Arm
+from detsfc.experiments.scenario.schema import Arm
 from detsfc.placement import Rejection
 
 pytestmark = pytest.mark.testbed

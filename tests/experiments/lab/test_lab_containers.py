@@ -12,9 +12,9 @@ import pytest
 from detsfc.errors import DetsfcError
 from detsfc.experiments.lab.audit import audit
 from detsfc.experiments.lab.faults import Faults
-from detsfc.experiments.scenario import Arm
-from detsfc.testbed import engine
-from detsfc.testbed.calibration import Calibration
+from detsfc.experiments.scenario.schema import Arm
+from detsfc.testbed.containers import engine
+from detsfc.testbed.probing.calibration import Calibration
 from detsfc.wiring import vnf_ports
 
 pytestmark = pytest.mark.testbed

@@ -10,7 +10,7 @@ from detsfc.errors import InputError
 from detsfc.experiments.lab.audit import audit
 from detsfc.experiments.lab.faults import Faults
 from detsfc.experiments.lab.supervisor import supervised
-from detsfc.testbed.commands import wait_for
+from detsfc.testbed.host.commands import wait_for
 
 pytestmark = pytest.mark.testbed
 

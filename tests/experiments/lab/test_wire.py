@@ -9,10 +9,10 @@ from detsfc.controller.ledger import Ledger
 from detsfc.controller.records import Chain
 from detsfc.errors import InputError
 from detsfc.experiments.lab.wire import Wire, links_by_stage
-from detsfc.experiments.scenario import Emulation, Scenario
+from detsfc.experiments.scenario.schema import Emulation, Scenario
 from detsfc.model import NO_MARGIN, Model, Request, Vnf
 from detsfc.placement import Placement
-from detsfc.testbed.calibration import Calibration
+from detsfc.testbed.probing.calibration import Calibration
 
 LINE = topology_of(("a", "b", 30), ("b", "c", 200, 40), ("c", "d", 7))
 

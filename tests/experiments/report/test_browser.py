@@ -6,7 +6,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from detsfc.experiments.report import render
-from detsfc.experiments.results import save
+from detsfc.experiments.results.saving import save
 from detsfc.topology import Link, Node, Topology
 
 NAMES = ["<img src=x onerror=a()>", r"$\nosuch{$", "_=1+1&amp;", "Köln 東京", '"></svg><b>']

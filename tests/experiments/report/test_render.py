@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from detsfc.experiments.cli import main
 from detsfc.experiments.report import render, style
-from detsfc.experiments.results import save
+from detsfc.experiments.results.saving import save
 from detsfc.topologies import load_topology
 
 

@@ -4,7 +4,7 @@ import sys
 from made_up_runs import chain, measurement, random_run
 
 from detsfc.experiments.report import print_summary
-from detsfc.experiments.results import save
+from detsfc.experiments.results.saving import save
 
 
 def test_the_table_sets_measured_beside_modeled(tmp_path, capsys):

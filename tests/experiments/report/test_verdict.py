@@ -5,9 +5,9 @@ from made_up_runs import FINDINGS, MS, START_NS, chain, measurement
 
 from detsfc.experiments.report.verdict import verdict
 from detsfc.experiments.report.wording import label, percent
-from detsfc.experiments.results import summarise
-from detsfc.experiments.results_reader import parse_findings
-from detsfc.testbed.samples import HostRecord, Stall
+from detsfc.experiments.results.reader import parse_findings
+from detsfc.experiments.results.saving import summarise
+from detsfc.testbed.probing.samples import HostRecord, Stall
 
 
 def said(*chains, **more):

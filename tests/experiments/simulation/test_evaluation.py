@@ -4,7 +4,7 @@ import pytest
 
 from detsfc import NetworkState, Placement, admit, load_algorithm, profit, tidal_trace
 from detsfc.algorithms import BUILT_IN, MIXES
-from detsfc.experiments.scenario_file import load_scenario
+from detsfc.experiments.scenario.file import load_scenario
 from detsfc.topologies import load_topology
 
 

@@ -1,0 +1,1 @@
+"""Upper bounds on the profit of whole traces."""

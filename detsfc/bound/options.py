@@ -1,0 +1,77 @@
+"""The least that each request can be served with, were it alone in the network."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from detsfc.bound.network import Floats, Indices, NetworkArrays
+from detsfc.equations import processing_ms, propagation_ms, revenue, transmission_ms
+from detsfc.model import Model, Request
+
+# More than the rounding that the check of a placement forgives, so that none is left out.
+_ROUNDING_MS = 1e-7
+
+
+@dataclass(frozen=True)
+class Options:
+    """Request k, given ``cores[j]`` in all, needs ``eta_mbps[k, j]`` or more.
+
+    It then earns ``profit[k, j]`` or less, which is minus infinity if the cores are too few.
+    """
+
+    source: Indices
+    destination: Indices
+    memory_gb: Floats
+    cores: Floats
+    eta_mbps: Floats
+    profit: Floats
+
+
+def least_options(
+    network: NetworkArrays, shortest_km: Floats, model: Model, requests: Sequence[Request]
+) -> Options:
+    """Gives each request its shortest path, and each number of cores its fastest split."""
+    vnfs = len(model.chain)
+    source = np.array([network.number[request.source] for request in requests], np.intp)
+    destination = np.array([network.number[request.destination] for request in requests], np.intp)
+    rate_mbps = np.array([request.rate_mbps for request in requests], float)
+    memory_gb = np.array([request.memory_gb for request in requests], float)
+    budget_ms = np.array([request.latency_ms for request in requests], float)
+
+    km = shortest_km[source, destination]
+    connected = np.isfinite(km)
+    left_ms = budget_ms - np.where(connected, km, 0.0) * propagation_ms(model, 1.0) + _ROUNDING_MS
+    left_ms = left_ms[:, None] - _fastest_ms(model, requests)
+    possible = (left_ms > 0) & connected[:, None]
+    sending_ms_mbps = (vnfs + 1) * transmission_ms(model, 1.0)
+    eta_mbps = np.maximum(rate_mbps[:, None], sending_ms_mbps / np.where(possible, left_ms, np.inf))
+
+    cores = np.arange(vnfs, vnfs * model.max_cores_per_vnf + 1, dtype=float)
+    earned = np.array([revenue(model, request) for request in requests], float)
+    profit = (
+        (earned - model.cost_per_gb * memory_gb)[:, None]
+        - model.cost_per_core * cores
+        - model.cost_per_mbps * (vnfs + 1) * eta_mbps
+    )
+    return Options(
+        source, destination, memory_gb, cores, eta_mbps, np.where(possible, profit, -np.inf)
+    )
+
+
+def _fastest_ms(model: Model, requests: Sequence[Request]) -> Floats:
+    """The least Eq. 11 for each request and each total of cores, from one a VNF upwards.
+
+    Eq. 9 and 10 are convex in the cores, so each further core goes where it saves the most.
+    """
+    vnfs, most = len(model.chain), model.max_cores_per_vnf
+    one_core_ms = np.array(
+        [processing_ms(model, request, index, 1) for request in requests for index in range(vnfs)]
+    ).reshape(len(requests), vnfs)
+    powers = np.array([2 if vnf.kind == "layer1" else 1 for vnf in model.chain])
+    share = np.arange(1.0, most + 1) ** -powers[:, None]
+    changes_ms = (one_core_ms[:, :, None] * np.diff(share)).reshape(
+        len(requests), vnfs * (most - 1)
+    )
+    steps_ms = np.hstack([one_core_ms.sum(axis=1, keepdims=True), np.sort(changes_ms)])
+    return np.cumsum(steps_ms, axis=1)

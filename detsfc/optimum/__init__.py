@@ -1,0 +1,1 @@
+"""The most profitable placement of a batch of requests, as a mixed-integer program."""

@@ -1,0 +1,1 @@
+"""Text, tables, workbooks and suggestions: what topologies, requests and scenarios share."""

@@ -1,0 +1,118 @@
+"""One row of a table, or one node or link of a graph file, and the checks on its values."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from detsfc.errors import InputError
+from detsfc.reading.limits import MAX_NAME_LENGTH
+from detsfc.reading.suggestion import quote
+from detsfc.reading.text import legible, tidy
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PLAIN_NAME = re.compile(f"[!-~]{{1,{MAX_NAME_LENGTH}}}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?!\1)([.,]\d*)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_MINUS_AND_APOSTROPHE = str.maketrans("\u2212\u2019", "-'")
+
+
+@dataclass(frozen=True)
+class Range:
+    """The numbers from ``low`` to ``high``; without ``low`` itself if ``above``."""
+
+    low: float
+    high: float
+    above: bool = False
+
+    def __contains__(self, value: float) -> bool:
+        return self.low <= value <= self.high and not (self.above and value == self.low)
+
+    def __str__(self) -> str:
+        if self.above:
+            return f"above {self.low:.15g} and at most {self.high:.15g}"
+        return f"from {self.low:.15g} to {self.high:.15g}"
+
+
+def decimal_mark_of(text: str) -> str | None:
+    """The decimal mark that a number proves its file to use. 1,234 proves nothing."""
+    match = re.fullmatch(r"[+-]?[\d.,' ]*?([.,])\d+([eE][+-]?\d+)?", text[:40])
+    return match[1] if match and not _EITHER.fullmatch(text) and text.count(match[1]) == 1 else None
+
+
+@dataclass(frozen=True)
+class Record:
+    """Values by name. ``where`` names the file and the place, and starts every message.
+
+    ``decimal_mark`` is None when the file does not show whether it is a point or a comma.
+    """
+
+    where: str
+    values: Mapping[str, object]
+    decimal_mark: str | None = "."
+
+    @property
+    def place(self) -> str:
+        """The place without the file, such as "row 4"."""
+        return self.where.rpartition(", ")[2]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.where}: {cause}")
+
+    def has(self, key: str) -> bool:
+        value = self.values.get(key)
+        return value is not None and not (isinstance(value, str) and not tidy(value))
+
+    def name(self, key: str) -> str:
+        if isinstance(plain := self.values.get(key), str) and _PLAIN_NAME.fullmatch(plain):
+            return plain
+        value = self._required(key)
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        name = legible(tidy(str(value)), self.where)
+        if len(name) > MAX_NAME_LENGTH:
+            raise self.error(f"{key} is longer than the limit of {MAX_NAME_LENGTH} characters")
+        if any(unicodedata.category(character) == "Cc" for character in name):
+            raise self.error(f"{key} {quote(name)} holds a control character")
+        return name
+
+    def number(self, key: str, allowed: Range) -> float:
+        value = self._required(key)
+        if isinstance(value, str):
+            number = self._parse(key, legible(value, self.where))
+        elif isinstance(value, int | float) and not isinstance(value, bool):
+            number = value
+        else:
+            number = math.nan
+        if number != number:
+            raise self.error(f"{key} is {quote(value)}, which is not a number")
+        if number not in allowed:
+            raise self.error(f"{key} is {quote(value)}, but must be {allowed}")
+        return float(number) + 0.0
+
+    def whole_number(self, key: str, allowed: Range) -> int:
+        number = self.number(key, allowed)
+        if not number.is_integer():
+            raise self.error(f"{key} is {quote(self.values[key])}, but must be a whole number")
+        return int(number)
+
+    def _required(self, key: str) -> object:
+        if not self.has(key):
+            raise self.error(f"{key} is missing")
+        return self.values[key]
+
+    def _parse(self, key: str, written: str) -> float:
+        text = tidy(unicodedata.normalize("NFKC", written)).translate(_MINUS_AND_APOSTROPHE)
+        if _EITHER.fullmatch(text) and text[-4] != self.decimal_mark:
+            if self.decimal_mark is None:
+                whole, rest = text[:-4], text[-3:]
+                raise self.error(
+                    f"{key} is {text}, which is ambiguous: its mark may set off decimals or "
+                    f"thousands; write {text}0 for the first or {whole}{rest} for the second"
+                )
+            text = text.replace(text[-4], "")
+        elif not _EITHER.fullmatch(text) and (grouped := _GROUPED.fullmatch(text)):
+            text = text.replace(grouped[1], "")
+        text = text.replace(",", ".")
+        return float(text) if _PLAIN.fullmatch(text) else math.nan

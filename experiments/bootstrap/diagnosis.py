@@ -1,0 +1,121 @@
+"""Looks the host over for ``detsfc doctor``."""
+
+import os
+import platform
+import subprocess
+import sys
+from dataclasses import dataclass
+from typing import Literal
+
+import psutil
+
+from detsfc.errors import DetsfcError
+from detsfc.experiments.bootstrap import apt, host
+from detsfc.experiments.bootstrap.cache import is_root
+from detsfc.experiments.bootstrap.invocation import own_command
+
+_DEFAULT_RUN_GB = 3
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    state: Literal["ok", "note", "missing"]
+    """The testbed runs in spite of a note, but not with something missing."""
+    text: str
+    remedy: str = ""
+
+
+def diagnose() -> list[Finding]:
+    python = Finding("Python", "ok", f"{platform.python_version()} in {sys.prefix}")
+    system = f"{platform.system()} {platform.release()} on {platform.machine()}"
+    if sys.platform != "linux":
+        text = f"{system}: place, simulate and report work, but the testbed needs Linux"
+        return [python, Finding("system", "missing", text, "For a Linux machine: vagrant up")]
+    host.extend_path()
+    findings = [python, Finding("system", "ok", system), _cpus(), _memory()]
+    findings += [*_programs(), _tun(), _docker()]
+    if not is_root():
+        text = "the testbed needs root, and so does a look at the kernel"
+        remedy = f"To check the kernel too: sudo {own_command('doctor')}"
+        return [*findings, Finding("root", "note", text, remedy)]
+    return [*findings, *_kernel()]
+
+
+def _set_up() -> str:
+    return f"To install and start what is lacking: sudo {own_command('setup')}"
+
+
+def _cpus() -> Finding:
+    count = len(os.sched_getaffinity(0))
+    if count < 2:
+        remedy = "Give the machine 2 CPUs or more."
+        return Finding("CPUs", "note", "1: VNFs and switches will delay each other", remedy)
+    return Finding("CPUs", "ok", f"{count}, load {os.getloadavg()[0]:.1f}")
+
+
+def _memory() -> Finding:
+    free_gb = psutil.virtual_memory().available / 2**30
+    if free_gb < _DEFAULT_RUN_GB:
+        text = f"{free_gb:.1f} GB free; the default run may take {_DEFAULT_RUN_GB}"
+        return Finding("memory", "note", text, "Free some memory, or run fewer --chains.")
+    return Finding("memory", "ok", f"{free_gb:.1f} GB free")
+
+
+def _programs() -> list[Finding]:
+    missing = host.missing_programs()
+    remedy = _set_up() if apt.is_usable() else "Install the missing programs' packages."
+    return [
+        Finding(package, "missing", f"no {', '.join(missing[package])}", remedy)
+        if package in missing
+        else Finding(package, "ok", ", ".join(programs))
+        for package, programs in host.PROGRAMS.items()
+    ]
+
+
+def _tun() -> Finding:
+    if host.TUN.exists():
+        return Finding("tun", "ok", str(host.TUN))
+    return Finding("tun", "missing", f"no {host.TUN}", _set_up())
+
+
+def _docker() -> Finding:
+    import docker.errors
+
+    try:
+        info = docker.from_env(timeout=10).info()
+    except (docker.errors.DockerException, OSError) as error:
+        if "Permission denied" in str(error):
+            return Finding("Docker", "note", "there, but closed to this user")
+        return Finding("Docker", "note", "no engine answers: VNFs run as processes", _set_up())
+    text = f"{info['ServerVersion']}, {info['Driver']}, cgroup v{info.get('CgroupVersion', 1)}"
+    needs = {"cpuset": "CPUSet", "memory": "MemoryLimit"}
+    if lacking := [name for name, key in needs.items() if not info.get(key)]:
+        options = " ".join(f"cgroup_enable={name}" for name in lacking)
+        remedy = f"To pin and limit containers, boot the kernel with: {options}"
+        return Finding("Docker", "note", f"{text}, without {' or '.join(lacking)}", remedy)
+    return Finding("Docker", "ok", text)
+
+
+def _kernel() -> list[Finding]:
+    if host.missing_programs().keys() & {"util-linux", "iproute2"}:
+        return [Finding("kernel", "note", "not checked, for want of the programs above")]
+    trial = subprocess.run(["unshare", "--net", "true"], capture_output=True, text=True)
+    if trial.returncode:
+        remedy = "In a container, start it with --privileged."
+        return [Finding("namespaces", "missing", trial.stderr.strip(), remedy)]
+
+    from detsfc.testbed.network.datapaths import missing_features
+
+    try:
+        missing = missing_features()
+    except DetsfcError as error:
+        return [Finding("kernel", "missing", str(error))]
+    if not missing:
+        return [Finding("kernel", "ok", "openvswitch and netem: the kernel datapath is used")]
+    text = f"no {' or '.join(missing)}: the slower userspace datapath is used"
+    remedy = (
+        "For the kernel datapath, boot a kernel with the openvswitch and sch_netem modules "
+        "(some of Ubuntu's need linux-modules-extra), or use the Vagrantfile."
+    )
+    return [Finding("kernel", "note", text, remedy)]

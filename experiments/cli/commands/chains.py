@@ -1,0 +1,162 @@
+"""``detsfc chains``: works with the chains of a running demo."""
+
+import json
+from enum import Enum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from detsfc.errors import DetsfcError, InputError
+
+if TYPE_CHECKING:
+    from detsfc.experiments.dashboard.client import Client
+
+_Demo = Annotated[
+    str | None,
+    typer.Option(
+        envvar="DETSFC_DEMO",
+        metavar="ADDRESS",
+        help="The address that the demo printed. With it, this needs no root.",
+    ),
+]
+_Json = Annotated[bool, typer.Option("--json", help="Print the API's answer.")]
+_Id = Annotated[str, typer.Argument(metavar="CHAIN", help="The chain's name.")]
+
+
+class _End(str, Enum):
+    source = "source"
+    destination = "destination"
+
+
+def register(app: typer.Typer) -> None:
+    chains = typer.Typer(
+        help="List, add and remove the chains of a running demo, and send traffic through one.",
+        no_args_is_help=True,
+    )
+    chains.command("list")(list_chains)
+    chains.command()(add)
+    chains.command()(remove)
+    chains.command("exec")(execute)
+    app.add_typer(chains, name="chains")
+
+
+def list_chains(demo: _Demo = None, as_json: _Json = False) -> None:
+    """Show each chain with its latest measurements."""
+    chains = _client(demo).call("GET", "/chains")
+    if as_json:
+        typer.echo(json.dumps({"chains": chains}, indent=1))
+    elif chains:
+        _print_table(chains)
+    else:
+        typer.echo("The lab has no chains.")
+
+
+def add(
+    source: Annotated[str, typer.Argument(help="A node.")],
+    destination: Annotated[str, typer.Argument(help="Another node.")],
+    id: Annotated[str | None, typer.Option(help="A name. Default: the next of c1, c2, ...")] = None,
+    rate_mbps: Annotated[float | None, typer.Option(help="Default: 100.")] = None,
+    latency_ms: Annotated[float | None, typer.Option(help="The budget. Default: 20.")] = None,
+    resource_blocks: Annotated[int | None, typer.Option(help="Default: 75.")] = None,
+    mcs: Annotated[int | None, typer.Option(help="Default: 14.")] = None,
+    memory_gb: Annotated[float | None, typer.Option(help="Default: 4.")] = None,
+    algorithm: Annotated[str | None, typer.Option(help="One that the demo offers.")] = None,
+    guard: Annotated[bool, typer.Option(help="Leave room for overhead and variation.")] = True,
+    hold: Annotated[bool, typer.Option(help="Use the de-jitter buffer.")] = False,
+    reserved: Annotated[bool, typer.Option(help="Go ahead of cross traffic on links.")] = True,
+    demo: _Demo = None,
+    as_json: _Json = False,
+) -> None:
+    """Ask for a chain, and wait until it carries traffic. A rejection has exit status 1."""
+    wish = {
+        "id": id,
+        "source": source,
+        "destination": destination,
+        "rate_mbps": rate_mbps,
+        "latency_ms": latency_ms,
+        "resource_blocks": resource_blocks,
+        "mcs": mcs,
+        "memory_gb": memory_gb,
+        "algorithm": algorithm,
+        "guard": guard,
+        "hold": hold,
+        "reserved": reserved,
+    }
+    given = {key: value for key, value in wish.items() if value is not None}
+    decision = _client(demo).call("POST", "/chains", given)
+    if as_json:
+        typer.echo(json.dumps(decision, indent=1))
+    if not decision["accepted"]:
+        raise DetsfcError(f"{decision['id']} is rejected, {decision['reason']}")
+    if not as_json:
+        chain = decision["chain"]
+        typer.echo(
+            f"{chain['id']} runs on {' - '.join(chain['path'])}: "
+            f"{_figure(chain['modeled_ms'])} ms modeled, of a budget of {chain['budget_ms']:g}."
+        )
+
+
+def remove(id: _Id, demo: _Demo = None) -> None:
+    """Take a chain away, with its containers and its rules."""
+    from detsfc.experiments.dashboard.client import chain_path
+
+    _client(demo).call("DELETE", chain_path(id))
+    typer.echo(f"{id} is removed.")
+
+
+def execute(
+    id: _Id,
+    program: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="-- PROGRAM...",
+            help="{peer} stands for the other end's address, {self} for this one's.",
+        ),
+    ],
+    at: Annotated[_End, typer.Option(help="The end to run it at.")] = _End.source,
+) -> None:
+    """Run a program at a chain's end, as in: chains exec c1 -- ping {peer}. Needs root."""
+    from detsfc.experiments.bootstrap import require_root
+
+    require_root()
+    from detsfc.experiments.dashboard import executing
+
+    raise typer.Exit(executing.execute(id, at is _End.destination, program))
+
+
+def _client(address: str | None) -> "Client":
+    from detsfc.experiments.bootstrap.cache import is_root
+    from detsfc.experiments.dashboard.client import Client
+
+    if address is not None:
+        return Client(address)
+    if not is_root():
+        raise InputError("run this with sudo, or give the address that the demo printed as --demo")
+    from detsfc.experiments.dashboard import contact
+
+    return Client(contact.find().address)
+
+
+def _print_table(chains: list[dict[str, Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=None, pad_edge=False, caption="Times are in ms.", caption_justify="left")
+    for heading in ("chain", "from", "to", "peer", "state"):
+        table.add_column(heading, overflow="fold")
+    for heading in ("budget", "modeled", "median", "jitter", "on time"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for chain in chains:
+        recent = chain["recent"]
+        table.add_row(
+            *(chain[key] for key in ("id", "source", "destination", "destination_address")),
+            chain["state"],
+            *map(_figure, (chain["budget_ms"], chain["modeled_ms"])),
+            *map(_figure, (recent["median_ms"], recent["jitter_ms"])),
+            "-" if recent["on_time"] is None else f"{recent['on_time']:.0%}",
+        )
+    Console(markup=False, highlight=False, emoji=False).print(table)
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f}"

@@ -1,0 +1,117 @@
+"""``detsfc place``: places a file of requests, with no testbed."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from detsfc.admission import admit
+from detsfc.algorithms import BUILT_IN, Algorithm, load_algorithm
+from detsfc.equations import profit
+from detsfc.experiments.report.console import say
+from detsfc.experiments.scenario.schema import Scenario
+from detsfc.latency import modeled_ms, stages_ms
+from detsfc.model import Request
+from detsfc.placement import Rejection
+from detsfc.state import NetworkState
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(place)
+
+
+def place(
+    requests: Annotated[Path, typer.Argument(metavar="REQUESTS", help="A CSV file of requests.")],
+    topology: Annotated[
+        str | None,
+        typer.Option(help="A bundled network or a file. Default: the scenario's, or metro52."),
+    ] = None,
+    algorithm: Annotated[
+        str,
+        typer.Option(
+            help=f"{', '.join(BUILT_IN)}, PATH+ALLOCATION+EMBEDDING, FILE.py:FUNCTION "
+            "or an entry point."
+        ),
+    ] = "det-sfcd",
+    scenario: Annotated[
+        Path | None, typer.Option(help="A scenario file, for its model and its topology.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+) -> None:
+    """Place requests in file order, none leaving. Needs no root."""
+    from detsfc.experiments.scenario.feasibility import explain_if_hopeless
+    from detsfc.experiments.scenario.file import load_scenario
+    from detsfc.experiments.scenario.request_file import read_requests
+    from detsfc.topologies import load_topology
+
+    settings = Scenario() if scenario is None else load_scenario(scenario)
+    graph = load_topology(settings.topology if topology is None else topology)
+    wanted = read_requests(requests, graph)
+    # What a user's algorithm prints must not end up in the JSON.
+    with redirect_stdout(sys.stderr):
+        decide = load_algorithm(algorithm)
+        for note in graph.notes:
+            say(f"note: {note}")
+        if hopeless := explain_if_hopeless(graph, settings.model, wanted):
+            say(f"warning: {hopeless}")
+        network = NetworkState(graph, settings.model)
+        chains = [_decide(network, request, decide) for request in wanted]
+    if as_json:
+        document = {"format": 1, "algorithm": algorithm, "topology": graph.name, "chains": chains}
+        typer.echo(json.dumps(document, indent=2))
+    else:
+        _print_table(chains)
+
+
+def _decide(network: NetworkState, request: Request, algorithm: Algorithm) -> dict[str, Any]:
+    answer = admit(network, request, algorithm)
+    chain = {"id": request.id, "budget_ms": request.latency_ms}
+    if isinstance(answer, Rejection):
+        return {**chain, "accepted": False, "reason": str(answer), "cause": answer.cause}
+    return {
+        **chain,
+        "accepted": True,
+        "path": answer.path,
+        "nodes": answer.nodes,
+        "positions": answer.positions,
+        "cores": answer.cores,
+        "eta_mbps": answer.eta_mbps,
+        "modeled_ms": modeled_ms(network, request, answer),
+        "stages_ms": stages_ms(network, request, answer),
+        "profit": profit(network.model, request, answer),
+    }
+
+
+def _print_table(chains: list[dict[str, Any]]) -> None:
+    """One line a request, never wrapped or cut, so that grep and sort work on it."""
+    from rich.cells import cell_len
+
+    rows = [("id", "budget ms", "modeled ms", "profit", "cores", "path [VNFs on the node]")]
+    rows += [_row(chain) for chain in chains]
+    widths = [max(cell_len(row[column]) for row in rows) for column in range(5)]
+    for name, *figures, text in rows:
+        cells = [name + " " * (widths[0] - cell_len(name))]
+        cells += [figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True)]
+        typer.echo("  ".join([*cells, text]))
+    accepted = [chain for chain in chains if chain["accepted"]]
+    typer.echo(
+        f"\nAccepted {len(accepted)} of {len(chains)}, with "
+        f"{sum(sum(chain['cores']) for chain in accepted)} cores and a profit of "
+        f"{sum(chain['profit'] for chain in accepted):.2f}."
+    )
+
+
+def _row(chain: dict[str, Any]) -> tuple[str, str, str, str, str, str]:
+    name, budget = chain["id"], f"{chain['budget_ms']:g}"
+    if not chain["accepted"]:
+        return name, budget, "-", "-", "-", f"rejected, {chain['reason']}"
+    stops = []
+    for position, node in enumerate(chain["path"]):
+        here = [str(number) for number, at in enumerate(chain["positions"], 1) if at == position]
+        stops.append(f"{node}[{','.join(here)}]" if here else node)
+    cores = "+".join(map(str, chain["cores"]))
+    modeled, earned = f"{chain['modeled_ms']:.2f}", f"{chain['profit']:.2f}"
+    return name, budget, modeled, earned, cores, " > ".join(stops)

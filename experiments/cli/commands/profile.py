@@ -1,0 +1,151 @@
+"""``detsfc profile``: measures what each VNF of a chain really costs."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from detsfc.errors import DetsfcError, InputError
+from detsfc.experiments.report.console import say
+from detsfc.experiments.scenario.schema import Scenario
+from detsfc.model import Vnf
+
+if TYPE_CHECKING:
+    from detsfc.experiments.profiling.costs import Profile
+
+_MAX_SECONDS = 600
+_LEAST_CYCLES_PER_BIT = 0.001
+"""A scenario takes no zero."""
+_STEADY_SPREAD = 0.5
+"""On an idle virtual machine the quartiles can be a third of the median apart."""
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(profile)
+
+
+def profile(
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SCENARIO]", help="A TOML file. Default: the built-in chain."),
+    ] = None,
+    vnf: Annotated[
+        list[str] | None, typer.Option(help="The name of a VNF to measure. Default: all.")
+    ] = None,
+    packet_bytes: Annotated[
+        int | None, typer.Option(help="The size of the packets. Default: the scenario's.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(help="How long to time each VNF.")] = 2.0,
+    runtime: Annotated[str | None, typer.Option(help="auto, docker or process.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+) -> None:
+    """Measure each VNF's cycles_per_bit on real packets, in its container. Needs root."""
+    from detsfc.experiments.bootstrap import prepare_host
+    from detsfc.experiments.scenario.file import load_scenario, override
+
+    if not 0 < seconds <= _MAX_SECONDS:
+        raise InputError(f"--seconds must be above 0 and at most {_MAX_SECONDS}, not {seconds:g}")
+    scenario = Scenario() if file is None else load_scenario(file)
+    scenario = override(scenario, packet_bytes=packet_bytes, runtime=runtime)
+    chosen = _chosen(scenario.model.chain, vnf)
+    names = {each.name for each in chosen}
+    options = {name: each for name, each in scenario.vnf_options.items() if name in names}
+    scenario = replace(scenario, vnf_options=options)
+    prepare_host(say, docker=scenario.emulation.runtime != "process")
+    from detsfc.experiments.lab.images import check_images
+    from detsfc.experiments.profiling import costs as profiling
+    from detsfc.testbed.host.ownership import interruptible
+
+    check_images(scenario)
+    try:
+        with interruptible():
+            used, profiles = profiling.profile(scenario, chosen, seconds, say)
+    except KeyboardInterrupt:
+        raise DetsfcError("profiling was interrupted") from None
+    except OSError as error:
+        raise DetsfcError(f"profiling failed: {error}") from None
+    document: dict[str, Any] = {
+        "format": 1,
+        "runtime": used,
+        "packet_bytes": scenario.model.packet_bytes,
+        "core_ghz": scenario.model.core_ghz,
+        "vnfs": [_entry(each) for each in profiles],
+    }
+    for entry in document["vnfs"]:
+        _warn(entry)
+    if as_json:
+        typer.echo(json.dumps(document, indent=2))
+    else:
+        _print_table(document)
+
+
+def _chosen(chain: Sequence[Vnf], names: list[str] | None) -> list[Vnf]:
+    from detsfc.reading.suggestion import quote, suggest
+
+    known = [vnf.name for vnf in chain]
+    for name in names or ():
+        if name not in known:
+            raise InputError(f"--vnf: the chain has no VNF {quote(name)}; {suggest(name, known)}")
+    return [vnf for vnf in chain if not names or vnf.name in names]
+
+
+def _entry(found: "Profile") -> dict[str, Any]:
+    vnf, cost = found.vnf, found.cost
+    return {
+        "name": vnf.name,
+        "kind": vnf.kind,
+        "cycles_per_bit": max(_rounded(cost.cycles_per_bit), _LEAST_CYCLES_PER_BIT),
+        "quartiles": [_rounded(each) for each in cost.quartiles],
+        "idle_cycles_per_bit": found.idle and _rounded(found.idle.cycles_per_bit),
+        "scenario_cycles_per_bit": None if vnf.kind == "layer1" else vnf.cycles_per_bit,
+        "us_per_packet": _rounded(cost.us_per_packet),
+        "sent": cost.sent,
+        "forwarded": cost.forwarded,
+    }
+
+
+def _rounded(figure: float) -> float:
+    return float(f"{figure:.3g}")
+
+
+def _warn(entry: dict[str, Any]) -> None:
+    name, (low, high) = entry["name"], entry["quartiles"]
+    if entry["forwarded"] < entry["sent"]:
+        say(
+            f"warning: {name} forwarded {entry['forwarded']:,} of {entry['sent']:,} packets. "
+            "Its work after the last of a burst that came out is not counted."
+        )
+    if high - low > _STEADY_SPREAD * entry["cycles_per_bit"]:
+        say(f"warning: the cost of {name} varied from {low:g} to {high:g}. Is the host busy?")
+
+
+def _print_table(document: dict[str, Any]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table("VNF", "kind", box=None, pad_edge=False)
+    for title in ("us a packet", "cycles_per_bit", "quartiles", "idle VNF", "scenario"):
+        table.add_column(title, justify="right")
+    for entry in document["vnfs"]:
+        table.add_row(
+            entry["name"],
+            entry["kind"],
+            f"{entry['us_per_packet']:g}",
+            f"{entry['cycles_per_bit']:g}",
+            "{:g}-{:g}".format(*entry["quartiles"]),
+            "-" if entry["idle_cycles_per_bit"] is None else f"{entry['idle_cycles_per_bit']:g}",
+            "Eq. 9" if entry["kind"] == "layer1" else f"{entry['scenario_cycles_per_bit']:g}",
+        )
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(table)
+    lines = [
+        f"  cycles_per_bit = {entry['cycles_per_bit']:g}  # {entry['name']}"
+        for entry in document["vnfs"]
+        if entry["kind"] != "layer1"
+    ]
+    if lines:
+        where = f"{document['packet_bytes']}-byte packets and {document['core_ghz']:g} GHz cores"
+        console.print(f"\nFor a scenario with {where}:", *lines, sep="\n", soft_wrap=True)

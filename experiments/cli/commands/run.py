@@ -1,0 +1,99 @@
+"""``detsfc run``: emulates, measures and reports."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from detsfc.errors import DetsfcError
+from detsfc.experiments.cli import options
+from detsfc.experiments.report.console import say
+from detsfc.experiments.scenario.schema import Arm
+from detsfc.experiments.studies import EXPERIMENTS
+
+
+def register(app: typer.Typer) -> None:
+    named = "\n\n".join(f"{name}: {each.summary}" for name, each in EXPERIMENTS.items())
+    summary = "Deploy chains on the emulated network, probe them and report. Needs root."
+    app.command(
+        help=f"{summary}\n\nNamed experiments:\n\n{named}",
+        short_help=f"{summary} Named experiments: {', '.join(EXPERIMENTS)}.",
+    )(run)
+
+
+def run(
+    what: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="A TOML file, or an experiment.")
+    ] = None,
+    topology: Annotated[str | None, typer.Option(help="A bundled network or a file.")] = None,
+    requests: Annotated[
+        Path | None, typer.Option(help="A CSV file of requests, in place of seeded ones.")
+    ] = None,
+    chains: Annotated[int | None, typer.Option(help="How many requests. Default: 8.")] = None,
+    probes: Annotated[int | None, typer.Option(help="For each chain. Default: 100.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Of the requests. Default: 1.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The result folder. Default: a new one in ./results.")
+    ] = None,
+    algorithm: Annotated[
+        list[str] | None,
+        typer.Option(help="One arm for each, in place of the usual three: a name or FILE.py:NAME."),
+    ] = None,
+    guard: Annotated[
+        bool, typer.Option("--guard", help="Admit with room for overhead and variation.")
+    ] = False,
+    hold: Annotated[bool, typer.Option("--hold", help="Use the de-jitter buffer.")] = False,
+    scenario: Annotated[
+        Path | None, typer.Option(help="A scenario file for a named experiment.")
+    ] = None,
+    service: options.Service = None,
+    runtime: options.Runtime = None,
+    datapath: options.Datapath = None,
+    controller: options.Controller = None,
+    rate_scale: Annotated[
+        float | None,
+        typer.Option(help="Multiplies every rate.", rich_help_panel=options.PANEL),
+    ] = None,
+    time_scale: options.TimeScale = None,
+    guard_quantile: Annotated[
+        float | None,
+        typer.Option(
+            help="The share of probes that the guard covers.", rich_help_panel=options.PANEL
+        ),
+    ] = None,
+    pcap: Annotated[bool, typer.Option("--pcap", help="Also save the probes as a pcap.")] = False,
+) -> None:
+    from detsfc.experiments import report
+    from detsfc.experiments.bootstrap import require_root
+    from detsfc.experiments.studies import preparing
+
+    names = dict.fromkeys(algorithm or ["det-sfcd"] * (guard or hold))
+    experiment, settings = preparing.choose_scenario(
+        what,
+        scenario,
+        topology=topology,
+        requests=requests,
+        chains=chains,
+        probes=probes,
+        seed=seed,
+        arms=[Arm(name, guard, hold) for name in names] or None,
+        service=service,
+        runtime=runtime,
+        datapath=datapath,
+        controller=controller,
+        rate_scale=rate_scale,
+        time_scale=time_scale,
+        guard_quantile=guard_quantile,
+        pcap=pcap or None,
+    )
+    measurement = preparing.new_measurement(experiment, settings)
+    wanted = preparing.requests_for(settings, measurement, chains)
+    require_root()
+    from detsfc.experiments.studies.conducting import conduct
+
+    folder, results = conduct(settings, measurement, wanted, out)
+    report.print_summary(results)
+    say(f"The samples are saved in {folder}. Drawing the report")
+    typer.echo(f"Report: {report.render(folder)}")
+    if results["failure"]:
+        raise DetsfcError(results["failure"])

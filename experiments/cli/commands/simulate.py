@@ -1,0 +1,156 @@
+"""``detsfc simulate``: the paper's evaluation, with no testbed."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from detsfc.algorithms import BUILT_IN
+from detsfc.errors import InputError
+from detsfc.experiments.report.console import say
+from detsfc.experiments.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from detsfc.experiments.simulation.plan import Plan
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(simulate)
+
+
+def simulate(
+    scenario: Annotated[
+        Path | None, typer.Argument(metavar="[SCENARIO]", help="A scenario file in TOML.")
+    ] = None,
+    topology: Annotated[
+        str | None, typer.Option(help="A bundled network or a file. Default: metro52.")
+    ] = None,
+    algorithm: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A built-in name, PATH+ALLOCATION+EMBEDDING, FILE.py:FUNCTION or an entry point. "
+            f"Repeat it to compare. Default: {', '.join(BUILT_IN)}."
+        ),
+    ] = None,
+    epochs: Annotated[int | None, typer.Option(help="Independent traces. Default: 20.")] = None,
+    peak_rate: Annotated[
+        float | None, typer.Option(help="Arrivals in a time unit at high tide. Default: 9.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Chooses the traces. Default: 1.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Where to write. Default: a new folder in ./results.")
+    ] = None,
+    study_epochs: Annotated[
+        int,
+        typer.Option(
+            min=0,
+            help="How many of the epochs the load sweep and the ablation use. 0 skips both, "
+            "and 2 or more give them confidence intervals.",
+        ),
+    ] = 1,
+    sweep_rate: Annotated[
+        list[float] | None,
+        typer.Option(
+            help="A peak rate for the sweep; repeat it. Default: 1/3 to 5/3 of --peak-rate."
+        ),
+    ] = None,
+    requests: Annotated[
+        Path | None,
+        typer.Option(help="A CSV file of requests: the batch to solve exactly on the topology."),
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            help="Seconds of branch and bound for each batch. Default: stop after the root node."
+        ),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+    ] = None,
+) -> None:
+    """Run the paper's evaluation: tidal arrivals, every algorithm on the same traces. No root."""
+    from detsfc.experiments.scenario.file import load_scenario, override
+
+    settings = Scenario() if scenario is None else load_scenario(scenario)
+    settings = override(
+        settings,
+        topology=topology,
+        epochs=epochs,
+        peak_rate=peak_rate,
+        seed=seed,
+        requests=requests,
+    )
+    for rate in sweep_rate or ():
+        try:
+            override(settings, peak_rate=rate)
+        except InputError as error:
+            raise InputError(str(error).replace("--peak-rate", "--sweep-rate")) from None
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit: must be a number of seconds above 0, not {time_limit:g}")
+    if scheduler is not None and jobs is not None:
+        raise InputError("--jobs counts local processes, so it cannot go with --scheduler")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler: the address is empty")
+    _run(_plan(settings, algorithm, study_epochs, sweep_rate, time_limit), out, jobs, scheduler)
+
+
+def _plan(
+    settings: Scenario,
+    names: list[str] | None,
+    study_epochs: int,
+    sweep_rates: list[float] | None,
+    time_limit_s: float | None,
+) -> "Plan":
+    from detsfc.experiments.scenario.feasibility import explain_if_hopeless
+    from detsfc.experiments.scenario.request_file import read_requests
+    from detsfc.experiments.simulation.contender import Contender
+    from detsfc.experiments.simulation.plan import SWEEP_THIRDS, Plan
+    from detsfc.topologies import load_topology
+    from detsfc.workload import random_requests
+
+    graph, workload = load_topology(settings.topology), settings.workload
+    batch = None if settings.requests is None else tuple(read_requests(settings.requests, graph))
+    if not names:
+        own_arms = settings.arms != Scenario().arms
+        names = [arm.algorithm for arm in settings.arms] if own_arms else list(BUILT_IN)
+    contenders = tuple(map(Contender.of, dict.fromkeys(names)))
+    sample = random_requests(graph, workload, 200, settings.seed)
+    for note in graph.notes:
+        say(f"note: {note}")
+    if hopeless := explain_if_hopeless(graph, settings.model, sample):
+        say(f"warning: {hopeless}")
+    return Plan(
+        name=settings.name,
+        topology=graph,
+        model=settings.model,
+        workload=workload,
+        seed=settings.seed,
+        contenders=contenders,
+        study_epochs=min(study_epochs, workload.epochs),
+        sweep_rates=tuple(sweep_rates or (workload.peak_rate * n / 3 for n in SWEEP_THIRDS)),
+        batch=batch,
+        time_limit_s=time_limit_s,
+    )
+
+
+def _run(plan: "Plan", out: Path | None, jobs: int | None, scheduler: str | None) -> None:
+    from detsfc.experiments.results.folder import new_folder
+    from detsfc.experiments.simulation import cluster, report, stored, terminal, workers
+    from detsfc.experiments.simulation.evaluation import evaluate
+
+    if scheduler is None:
+        pool = workers.local_workers(jobs or workers.usable_cores())
+    else:
+        pool = cluster.dask_workers(scheduler)
+    with pool as executor:
+        folder = new_folder(out, "simulation" if plan.name == Scenario().name else plan.name)
+        with terminal.progress(plan) as advance:
+            simulation = evaluate(plan, executor, advance)
+        stored.save(simulation, folder)
+        terminal.print_summary(simulation)
+        page = report.render(folder, executor if scheduler is None else None)
+    typer.echo(f"Report: {page}")

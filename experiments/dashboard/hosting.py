@@ -1,0 +1,109 @@
+"""Runs the live lab from start to Ctrl-C."""
+
+import contextlib
+import dataclasses
+import itertools
+import secrets
+import socket
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from detsfc.errors import DetsfcError
+from detsfc.experiments import report
+from detsfc.experiments.bootstrap.invocation import own_command
+from detsfc.experiments.dashboard import contact, server
+from detsfc.experiments.dashboard.app import build_app
+from detsfc.experiments.dashboard.guard import Guard
+from detsfc.experiments.dashboard.live_lab import LiveLab
+from detsfc.experiments.lab.opening import open_lab
+from detsfc.experiments.lab.supervisor import supervised
+from detsfc.experiments.report.console import say
+from detsfc.experiments.results import saving as results
+from detsfc.experiments.results.measurement import Measurement
+from detsfc.experiments.scenario.schema import Arm, Scenario
+from detsfc.experiments.studies.conducting import prepare
+from detsfc.model import Request
+from detsfc.placement import Rejection
+from detsfc.testbed.host.ownership import interruptible, uninterrupted
+
+_TICK_S = 0.2
+
+
+def host(
+    scenario: Scenario,
+    measurement: Measurement,
+    requests: list[Request],
+    listener: socket.socket,
+    hosts: Sequence[str],
+    out: Path | None,
+) -> None:
+    """At the end it saves the results if ``out`` is given, or if the testbed failed."""
+    prepare(scenario, measurement, requests)
+    existed = out is not None and out.exists()
+    folder = None if out is None else results.new_folder(out, "demo")
+    live, failure = None, None
+    with interruptible():
+        try:
+            with (
+                open_lab(scenario, measurement, say) as lab,
+                supervised(lab) as supervisor,
+                lab.witnessed(),
+            ):
+                live = LiveLab(lab, supervisor, out, folder)
+                _open_chains(live, requests, scenario.arms)
+                token = secrets.token_urlsafe(24)
+                with server.serving(Guard(build_app(live), token, hosts), listener):
+                    address = f"{server.url_of(listener)}#token={token}"
+                    contact.publish(lab.emulator.owner, address)
+                    _announce(address, server.is_local(listener))
+                    _run(live)
+        except KeyboardInterrupt:
+            pass
+        except (DetsfcError, OSError) as error:
+            failure = str(error)
+        finally:
+            if live is None and folder and not (existed and folder == out):
+                with contextlib.suppress(OSError):
+                    folder.rmdir()
+        if live and (out or (failure and live.chains.totals.sent)):
+            with uninterrupted():
+                folder, probes, failure = live.saver.store(failure)
+                say(f"{probes:,} probes are saved in {folder}. Drawing the report")
+                print(f"Report: {report.render(folder)}")
+    if failure:
+        raise DetsfcError(failure)
+
+
+def _open_chains(live: LiveLab, requests: list[Request], arms: Sequence[Arm]) -> None:
+    """The requests take the arms in turn."""
+    say(f"Deploying {len(requests)} chains")
+    for request, arm in zip(requests, itertools.cycle(arms)):
+        if isinstance(outcome := live.chains.add(request, arm).outcome, Rejection):
+            say(f"  {request.id} is rejected, {outcome}")
+    if requests and not live.chains.live and all(arm.guard for arm in arms):
+        say("The guard leaves no room for any of them on this host. Trying without it")
+        _open_chains(live, requests, [dataclasses.replace(arm, guard=False) for arm in arms])
+
+
+def _announce(address: str, local: bool) -> None:
+    if not local:
+        say(
+            "warning: other machines can reach the lab, over plain HTTP. "
+            "Whoever has or overhears the token can control it."
+        )
+    print(f"Dashboard: {address}", flush=True)
+    say(f"Its API is described at {address.replace('#', 'docs#')}")
+    say(f"In another terminal, try: sudo {own_command('chains', 'list')}")
+    say("Ctrl-C ends the demo.")
+
+
+def _run(live: LiveLab) -> None:
+    try:
+        while True:
+            live.tick()
+            time.sleep(_TICK_S)
+    finally:
+        with uninterrupted():
+            live.close()
+            say("Taking the testbed down")

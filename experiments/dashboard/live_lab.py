@@ -1,0 +1,99 @@
+"""The parts of the live lab, put together for the API."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from detsfc.algorithms import BUILT_IN
+from detsfc.errors import DetsfcError, InputError
+from detsfc.experiments.dashboard import contact, schema
+from detsfc.experiments.dashboard.disturbances import Disturbances
+from detsfc.experiments.dashboard.errors import Conflict
+from detsfc.experiments.dashboard.live_chains import LiveChains
+from detsfc.experiments.dashboard.saving import Saver
+from detsfc.experiments.dashboard.views import Views
+from detsfc.experiments.lab.audit import audit
+from detsfc.experiments.lab.lab import Lab
+from detsfc.experiments.lab.supervisor import Supervisor
+from detsfc.experiments.scenario.schema import Arm, Scenario
+from detsfc.model import Request
+from detsfc.placement import Rejection
+
+
+class LiveLab:
+    def __init__(
+        self, lab: Lab, supervisor: Supervisor, out: Path | None, first_folder: Path | None
+    ) -> None:
+        self.journal = supervisor.journal
+        self.chains = LiveChains(lab, self.journal, self._publish_ends)
+        self.disturbances = Disturbances(lab, self.chains, self.journal)
+        self._algorithms = offered_algorithms(lab.scenario)
+        self.views = Views(lab, supervisor, self.chains, self.disturbances, self._algorithms)
+        self.saver = Saver(lab, self.chains.recording, self.journal, out, first_folder)
+        self._lab, self._supervisor = lab, supervisor
+        self._working, self.closed = 0, False
+        self._warned = 0
+        self._idle, self._publishing = threading.Condition(), threading.Lock()
+        self._publish_ends()
+
+    def add(self, wish: schema.NewChain) -> schema.Decision:
+        name = wish.algorithm or next(iter(self._algorithms))
+        if name not in self._algorithms:
+            raise InputError(f"unknown algorithm {name!r}: use {', '.join(self._algorithms)}")
+        fields = wish.model_dump(exclude={"id", "algorithm", "guard", "hold", "reserved"})
+        arm = Arm(self._algorithms[name], wish.guard, wish.hold)
+        run = self.chains.add(Request(wish.id or "", **fields), arm, wish.reserved)
+        id, outcome = run.request.id, run.outcome
+        if isinstance(outcome, Rejection):
+            return schema.Decision(id=id, accepted=False, cause=outcome.cause, reason=str(outcome))
+        return schema.Decision(id=id, accepted=True, chain=self.views.chain(id))
+
+    def audit(self) -> schema.Audit:
+        if any(c.state not in ("running", "failed") for c in self.views.chains()) or (
+            not self._supervisor.settled()
+        ):
+            raise Conflict("the lab is changing just now: ask again when it is at rest")
+        return schema.Audit(differences=audit(self._lab))
+
+    def tick(self) -> None:
+        self.chains.tick()
+        self.disturbances.tick()
+        for warning in self._lab.measurement.warnings[self._warned :]:
+            self._warned += 1
+            self.journal.add("warning", warning)
+
+    @contextlib.contextmanager
+    def working(self) -> Iterator[None]:
+        """Keeps the testbed from being taken down under a call."""
+        with self._idle:
+            if self.closed:
+                raise DetsfcError("the demo is ending")
+            self._working += 1
+        try:
+            yield
+        finally:
+            with self._idle:
+                self._working -= 1
+                self._idle.notify_all()
+
+    def close(self) -> None:
+        with self._idle:
+            self.closed = True
+            self._idle.wait_for(lambda: not self._working)
+
+    def _publish_ends(self) -> None:
+        with self._publishing:
+            ends = {id: chain.running.ends for id, chain in list(self._lab.chains.items())}
+            contact.publish_ends(ends)
+
+
+def offered_algorithms(scenario: Scenario) -> dict[str, str]:
+    """The scenario's and the built-in ones. One from a file goes by its function's name."""
+    offered: dict[str, str] = {}
+    for spec in dict.fromkeys([*(arm.algorithm for arm in scenario.arms), *BUILT_IN]):
+        name = spec.rpartition(":")[2]
+        while name != spec and name in (*offered, *BUILT_IN):
+            name += "'"
+        offered[name] = spec
+    return offered

@@ -1,0 +1,51 @@
+"""One chain's latest probes, and the statistics that the dashboard shows of them."""
+
+from collections import deque
+
+from detsfc.experiments.dashboard.schema import Probe, Recent
+from detsfc.experiments.results.statistics import (
+    arrival_ms,
+    chain_statistics,
+    median,
+    stage_times_ms,
+)
+from detsfc.testbed.probing.samples import Sample
+
+RECENT_PROBES = 25
+_CHARTED_PROBES = 300
+
+
+class Meter:
+    """One thread adds, and any may read."""
+
+    def __init__(self, chain: str, budget_ms: float) -> None:
+        self._chain, self._budget_ms = chain, budget_ms
+        self._charted: deque[Probe] = deque(maxlen=_CHARTED_PROBES)
+        self._latest: tuple[tuple[Sample, bool], ...] = ()
+        self._summary: tuple[object, Recent] | None = None
+
+    def add(self, number: int, sample: Sample, hold: bool) -> None:
+        probe = Probe(
+            number=number,
+            chain=self._chain,
+            sent_s=sample.sent_ns / 1e9,
+            latency_ms=sample.latency_ms,
+            arrival_ms=arrival_ms(sample) if hold else None,
+        )
+        self._charted.append(probe)
+        self._latest = (*self._latest, (sample, hold))[-RECENT_PROBES:]
+
+    def probes(self, after: int, until: int) -> list[Probe]:
+        return [probe for probe in self._charted.copy() if after < probe.number <= until]
+
+    def recent(self) -> Recent:
+        """Worked out once for each new probe, however many pages ask."""
+        latest, summary = self._latest, self._summary
+        if summary is None or summary[0] is not latest:
+            figures = chain_statistics([sample for sample, _ in latest], self._budget_ms)
+            summary = self._summary = latest, Recent.model_validate(vars(figures))
+        return summary[1]
+
+    def stage_medians_ms(self, vnfs: int) -> list[float | None]:
+        probes = [stage_times_ms(sample, vnfs, hold) for sample, hold in self._latest]
+        return [median(probe[stage] for probe in probes) for stage in range(2 * vnfs + 1)]

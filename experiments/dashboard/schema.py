@@ -1,0 +1,257 @@
+"""What the API takes and gives. These classes are its OpenAPI description."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from detsfc.experiments.dashboard import limits
+from detsfc.experiments.scenario import request_file
+from detsfc.reading.limits import MAX_NAME_LENGTH
+from detsfc.topology import SITES_PER_NODE
+
+
+def _addressable(name: str) -> str:
+    if not name.isprintable() or name != name.strip():
+        raise ValueError("a name holds no control characters, and no space at either end")
+    if name in (".", ".."):
+        raise ValueError("a name cannot be . or ..")
+    return name
+
+
+_Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
+_Known = Annotated[str, Field(max_length=MAX_NAME_LENGTH)]
+_Site = Annotated[int, Field(ge=1, le=SITES_PER_NODE)]
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
+
+
+class NewChain(_Body):
+    """A request. Rates and the budget are the model's, before any scale."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"source": "A1", "destination": "A30", "latency_ms": 20}]}
+    )
+
+    id: Annotated[_Name, AfterValidator(_addressable)] | None = Field(
+        None, description="Default: the next of c1, c2, ..."
+    )
+    source: _Known
+    destination: _Known
+    rate_mbps: float = Field(100, ge=1, le=request_file.RATE_MBPS.high)
+    latency_ms: float = Field(20, ge=0.1, le=limits.MAX_BUDGET_MS, description="The budget.")
+    resource_blocks: int = Field(75, ge=1, le=request_file.RESOURCE_BLOCKS.high)
+    mcs: int = Field(14, ge=0, le=request_file.MCS.high)
+    memory_gb: float = Field(4, gt=0, le=request_file.MEMORY_GB.high)
+    source_site: _Site = 1
+    destination_site: _Site = 1
+    algorithm: _Known | None = Field(None, description="One of /api/lab's. Default: its first.")
+    guard: bool = Field(True, description="Admit with room for overhead and variation.")
+    hold: bool = Field(False, description="Use the de-jitter buffer.")
+    reserved: bool = Field(True, description="If false, it crosses links as best effort.")
+
+
+class ChainChange(_Body):
+    hold: bool
+
+
+class LinkChange(_Body):
+    a: _Known
+    b: _Known
+    up: bool
+
+
+class VnfChoice(_Body):
+    chain: _Known
+    vnf: _Known
+
+
+class SwitchChoice(_Body):
+    node: _Known
+
+
+class HogChange(_Body):
+    on: bool
+
+
+class NewCrossTraffic(_Body):
+    path: list[_Known] = Field(min_length=2, max_length=limits.MAX_CROSS_NODES)
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+class MapNode(BaseModel):
+    name: str
+    role: str
+    x: float
+    y: float
+    cores: int
+    memory_gb: float
+
+
+class MapLink(BaseModel):
+    a: str
+    b: str
+    km: float
+    mbps: float
+    wire_mbps: float
+
+
+class LabInfo(BaseModel):
+    """What stays the same while the lab runs."""
+
+    format: Literal[1] = 1
+    topology: str
+    nodes: list[MapNode]
+    links: list[MapLink]
+    vnfs: list[str]
+    algorithms: list[str]
+    environment: dict[str, object] = Field(description="As in results.json.")
+    max_chains: int
+
+
+class Recent(BaseModel):
+    """Of a chain's latest 25 probes, by the definitions of results.json."""
+
+    sent: int
+    lost: int
+    on_time: float | None
+    median_ms: float | None
+    p95_ms: float | None
+    jitter_ms: float | None
+
+
+class ChainSummary(BaseModel):
+    """Times are as on the wire. A chain that has failed has no path."""
+
+    id: str
+    tag: int = Field(description="Its VLAN id.")
+    state: Literal["starting", "running", "mending", "failed", "leaving"]
+    failure: str | None
+    source: str
+    destination: str
+    source_address: str
+    destination_address: str
+    algorithm: str
+    guard: bool
+    hold: bool
+    reserved: bool
+    rate_mbps: float
+    wire_mbps: float
+    budget_ms: float
+    modeled_ms: float | None
+    predicted_ms: float | None
+    profit: float
+    revision: int = Field(description="Rises with each new placement.")
+    path: list[str]
+    nodes: list[str] = Field(description="Of each VNF.")
+    cores: list[int] = Field(description="Of each VNF, in the model.")
+    alive: list[bool] = Field(description="Of each VNF.")
+    recent: Recent
+
+
+class StageView(BaseModel):
+    name: str
+    modeled_ms: float
+    predicted_ms: float
+    median_ms: float | None
+
+
+class VnfView(BaseModel):
+    name: str
+    node: str
+    cores: int
+    alive: bool
+    container: str | None = Field(description="Docker's short id, or the process's.")
+    cpus: list[int] = Field(description="The host's cores that it is pinned to.")
+
+
+class ChainDetail(ChainSummary):
+    path_cost: float = Field(description="Eq. 22, as the algorithm saw it.")
+    path_km: float
+    place_ms: float
+    guard_ms: float = Field(description="The part of the budget that the guard set aside.")
+    stages: list[StageView]
+    vnfs: list[VnfView]
+
+
+class Decision(BaseModel):
+    id: str
+    accepted: bool
+    cause: str | None = None
+    reason: str | None = None
+    chain: ChainDetail | None = None
+
+
+class FlowRule(BaseModel):
+    switch: str
+    rule: str
+    packets: int
+
+
+class Event(BaseModel):
+    number: int
+    time_s: float = Field(description="Since the Unix epoch.")
+    kind: str
+    chain: str | None
+    text: str
+
+
+class Probe(BaseModel):
+    number: int
+    chain: str
+    sent_s: float
+    latency_ms: float | None = Field(description="Null if it was lost.")
+    arrival_ms: float | None = Field(description="Ahead of the buffer, if that is on.")
+
+
+class CrossFlow(BaseModel):
+    """Rates are on the wire, and averages since its start."""
+
+    number: int
+    path: list[str]
+    link_mbps: float = Field(description="Of its slowest link.")
+    offered_mbps: float
+    carried_mbps: float
+
+
+class Totals(BaseModel):
+    """Since the lab opened."""
+
+    requests: int = 0
+    accepted: int = 0
+    profit: float = 0.0
+    sent: int = 0
+    late: int = 0
+    lost: int = 0
+
+
+class State(BaseModel):
+    """All that changes. Loads run from 0 to 1, and links are numbered from 0 as in /api/lab."""
+
+    time_s: float
+    controller_up: bool
+    switches_down: list[str]
+    totals: Totals
+    chains: list[ChainSummary]
+    node_load: list[float]
+    link_load: list[float]
+    links_down: list[int] = Field(description="As the switches told the controller.")
+    cross_traffic: list[CrossFlow]
+    hog: bool
+    stalled: float = Field(description="The share of the last 5 s in which the host stalled.")
+    events: list[Event]
+    probes: list[Probe]
+
+
+class Saved(BaseModel):
+    folder: str
+    report: str | None = Field(description="Null if it could not be drawn.")
+    probes: int
+
+
+class Audit(BaseModel):
+    differences: list[str]

@@ -1,0 +1,1 @@
+"""Measures what a VNF really costs."""

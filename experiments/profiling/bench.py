@@ -1,0 +1,150 @@
+"""A VNF between two veths, with no switch, and the time that a burst takes to cross it."""
+
+import contextlib
+import itertools
+import os
+import random
+import socket
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from detsfc.errors import DetsfcError
+from detsfc.testbed.containers.instance import Instance
+from detsfc.testbed.containers.sandboxes import ProcessRuntime, Runtime
+from detsfc.testbed.host import cpus
+from detsfc.testbed.host.ownership import Owner
+from detsfc.testbed.network.namespace import Namespace, veth
+from detsfc.testbed.probing.packet import random_datagram
+from detsfc.testbed.specs import VnfSpec
+from detsfc.testbed.workers.edge import ETHERNET_HEADER
+from detsfc.vnfs.coding import Scrambler
+from detsfc.vnfs.frame import ETHERNET_BYTES, LOST_TRAILER, Parcel, is_unicast_ipv4
+from detsfc.vnfs.ports import waiting_frames
+
+_KEYS = bytes(range(32)), bytes(16)
+_LEAST_PAUSE_S = 0.001
+_LIVE_WITHIN_S = 10.0
+
+
+@dataclass(frozen=True)
+class Burst:
+    """``elapsed_ns`` runs from the first frame's departure to the last arrival, if any came."""
+
+    sent: int
+    received: int
+    elapsed_ns: int
+
+
+class Lane:
+    """The two ends of a way for frames: through a VNF, or else along one bare veth."""
+
+    def __init__(
+        self, sender: socket.socket, receiver: socket.socket, instance: Instance | None
+    ) -> None:
+        self._sender, self._receiver, self._instance = sender, receiver, instance
+        self._name = f"VNF {instance.spec.name}" if instance else "a bare veth"
+        self._pause_s = _LEAST_PAUSE_S
+
+    def burst(self, frames: Sequence[bytes], patience_s: float) -> Burst:
+        """Sleeps while the frames cross, since waking for each would be counted as their cost."""
+        self._arrivals()
+        arrivals: list[int] = []
+        began_ns = time.time_ns()
+        for frame in frames:
+            self._sender.send(frame)
+        # Patience is spent by the sleeps asked for, so that a stall of the host drops no frame.
+        while len(arrivals) < len(frames) and patience_s > 0:
+            time.sleep(self._pause_s)
+            patience_s -= self._pause_s
+            arrivals += self._arrivals()
+        if len(arrivals) < len(frames):
+            self.check()
+        elapsed_ns = max(arrivals, default=began_ns) - began_ns
+        self._pause_s = max(1.25 * elapsed_ns / 1e9, _LEAST_PAUSE_S)
+        return Burst(len(frames), min(len(arrivals), len(frames)), elapsed_ns)
+
+    def await_first(self, frame: bytes) -> None:
+        """An image takes a while to open its interfaces."""
+        deadline, patience_s = time.monotonic() + _LIVE_WITHIN_S, 0.05
+        while not self.burst([frame], patience_s).received:
+            if time.monotonic() > deadline:
+                raise DetsfcError(
+                    f"{self._name} forwarded none of the test's UDP packets "
+                    f"in {_LIVE_WITHIN_S:.0f} s, so it cannot be timed"
+                )
+            patience_s = min(patience_s * 1.5, 2)
+        time.sleep(2 * patience_s)  # Earlier tries may be on their way still.
+
+    def check(self) -> None:
+        if self._instance and (fault := self._instance.fault()):
+            raise DetsfcError(f"{self._name} {fault}")
+
+    def _arrivals(self) -> list[int]:
+        instants = []
+        for frame, came_ns in waiting_frames(self._receiver, 1 << 16):
+            if Parcel.parse(frame[ETHERNET_BYTES:]):
+                instants.append(came_ns)
+            elif is_unicast_ipv4(frame):
+                raise DetsfcError(f"{self._name} {LOST_TRAILER}")
+        return instants
+
+
+class Bench:
+    """The sender and the VNFs share one core, so a burst's time is all the work that it causes.
+
+    That includes the kernel's, which no container is charged for: a bridge does nothing else.
+    """
+
+    def __init__(self, runtime: Runtime, outside: Namespace) -> None:
+        self.runtime, self._outside = runtime, outside
+        self._cpus = cpus.Cores().vnfs[:1]
+        self._numbers = itertools.count(1)
+
+    @contextlib.contextmanager
+    def lane(self, spec: VnfSpec | None) -> Iterator[Lane]:
+        number, outside, instance = next(self._numbers), self._outside, None
+        ends = f"in{number}", f"out{number}"
+        with contextlib.ExitStack() as stack:
+            if spec is None:
+                outside.ip(veth(*ends, outside), f"link set {ends[1]} up")
+            else:
+                instance = Instance(spec, 0, self._cpus)
+                stack.callback(instance.release)
+                instance.start(self.runtime, outside, ends, _KEYS, 0, escorted=False)
+            sender = stack.enter_context(outside.packet_socket(ends[0], receive=False))
+            yield Lane(sender, stack.enter_context(outside.packet_socket(ends[1])), instance)
+
+    @contextlib.contextmanager
+    def sending(self) -> Iterator[None]:
+        """Puts this thread on the VNFs' core and ahead of them, so that a burst leaves whole."""
+        policy, parameters = os.sched_getscheduler(0), os.sched_getparam(0)
+        niceness = os.getpriority(os.PRIO_PROCESS, 0)
+        with cpus.running_on(self._cpus):
+            try:
+                cpus.hurry(0, cpus.PROBER)
+                yield
+            finally:
+                os.sched_setscheduler(0, policy, parameters)
+                os.setpriority(os.PRIO_PROCESS, 0, niceness)
+
+
+@contextlib.contextmanager
+def open_bench(owner: Owner, runtime: Runtime) -> Iterator[Bench]:
+    with contextlib.ExitStack() as stack:
+        holder = ProcessRuntime(owner).start(cpus.Cores().network, 0)
+        stack.callback(holder.remove)
+        outside = stack.enter_context(contextlib.closing(Namespace(holder.pid)))
+        outside.silence()
+        yield Bench(runtime, outside)
+
+
+def frames_for(kind: str, packet_bytes: int, count: int) -> list[bytes]:
+    """Frames as they reach a VNF of this kind in a chain, each with a payload of its own."""
+    chooser, scrambler, frames = random.Random(0), Scrambler(_KEYS[0]), []
+    for _ in range(count):
+        parcel = Parcel(random_datagram(packet_bytes, chooser), time.time_ns())
+        if kind == "layer1":
+            scrambler.encode(parcel)
+        frames.append(ETHERNET_HEADER + bytes(parcel))
+    return frames

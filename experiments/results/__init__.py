@@ -1,0 +1,1 @@
+"""From a measurement to a result folder, and back."""

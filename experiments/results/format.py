@@ -1,0 +1,192 @@
+"""The layout of results.json. docs/results.md explains each key."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from detsfc.experiments.results.statistics import ChainStatistics
+from detsfc.topology import Topology
+
+FORMAT = 1
+RESULTS_FILE = "results.json"
+SAMPLES_FILE = "samples.csv"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chain:
+    """One request in one arm."""
+
+    id: str
+    arm: str
+    algorithm: str
+    guard: bool
+    hold: bool
+    budget_ms: Annotated[float, Field(gt=0)]
+    source: str
+    destination: str
+    rate_mbps: float
+    resource_blocks: int
+    mcs: int
+    memory_gb: float
+    source_site: int
+    destination_site: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class RejectedChain(Chain):
+    accepted: Literal[False]
+    cause: str
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class StageResult:
+    name: str
+    modeled_ms: float
+    predicted_ms: float
+    median_ms: float | None
+    mean_ms: float | None
+    p95_ms: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AcceptedChain(ChainStatistics, Chain):
+    accepted: Literal[True]
+    modeled_ms: float
+    predicted_ms: float
+    error: float | None
+    path: list[str]
+    nodes: list[str]
+    cores: list[int]
+    eta_mbps: float
+    profit: float
+    place_ms: float
+    deploy_ms: float
+    stages: list[StageResult]
+    buffer_ms: float | None
+    counters: dict[str, dict[str, Any]]
+
+    @property
+    def unbuffered_ms(self) -> float | None:
+        """The median that the model and the prediction describe."""
+        return self.arrival_median_ms if self.hold else self.median_ms
+
+
+def _outcome(chain: object) -> str:
+    return "rejected" if isinstance(chain, dict) and chain.get("accepted") is False else "accepted"
+
+
+AnyChain = Annotated[
+    Annotated[AcceptedChain, Tag("accepted")] | Annotated[RejectedChain, Tag("rejected")],
+    Discriminator(_outcome),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArmResult:
+    """``shared_*`` covers only the requests that all the arms accepted, for a fair comparison."""
+
+    name: str
+    algorithm: str
+    guard: bool
+    hold: bool
+    requests: int
+    accepted: int
+    cores: int
+    profit: float
+    sent: int
+    received: int
+    lost: int
+    late: int
+    late_in_stall: int
+    on_time: float | None
+    median_error: float | None
+    worst_error: float | None
+    slack_ms: float | None
+    spread_ms: float | None
+    arrival_spread_ms: float | None
+    jitter_ms: float | None
+    shared_requests: int
+    shared_cores: int
+    shared_on_time: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class HostResult:
+    watched_s: float
+    noisy: bool
+    stall_count: int
+    stalled_share: float | None
+    median_stall_ms: float | None
+    longest_stall_ms: float | None
+    speed_p05: float | None
+    speed_median: float | None
+    speed_p95: float | None
+    speed_worst: float | None = None
+    stalls: list[tuple[float, float, int]]
+    """Start in seconds, length in milliseconds, CPU."""
+    speeds: list[tuple[float, float]]
+    """Seconds, and speed as a share of the calibrated speed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    """A run. Times in seconds count from ``started_ns``, the departure of its first probe."""
+
+    format: int
+    kind: str
+    version: str
+    experiment: str
+    failure: str | None
+    warnings: list[str]
+    started_ns: Annotated[int, Field(ge=0, lt=2**63)] | None
+    environment: dict[str, Any]
+    calibration: dict[str, Any]
+    arms: list[ArmResult]
+    chains: list[AnyChain]
+    findings: dict[str, Any]
+    scenario: dict[str, Any]
+    topology: Topology
+    host: HostResult
+
+    def accepted(self, arm: str | None = None) -> list[AcceptedChain]:
+        """The accepted chains of one arm, or of all."""
+        return [c for c in self.chains if isinstance(c, AcceptedChain) and arm in (None, c.arm)]
+
+
+@dataclass(frozen=True)
+class CrossTraffic:
+    arm: str
+    link_mbps: float
+    offered_mbps: float
+    carried_mbps: float
+
+
+@dataclass(frozen=True)
+class TidePoint:
+    seconds: float
+    live: int
+    accepted: int
+    requests: int
+
+
+@dataclass(frozen=True)
+class Fault:
+    fault: str
+    at_ns: int
+    chain: str | None = None
+    outage_ms: float | None = None
+    lost: int | None = None
+    others_lost: int | None = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The keys of ``Results.findings`` that a report draws. A run cut short may lack any."""
+
+    cross_traffic: list[CrossTraffic] = field(default_factory=list)
+    decisions: int = 0
+    equal: int = 0
+    timeline: list[TidePoint] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)

@@ -1,0 +1,57 @@
+"""What a run collects, before any statistics. Times are as they were on the wire."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from detsfc.model import Request
+from detsfc.placement import Placement, Rejection
+from detsfc.testbed.probing.samples import HostRecord, Sample
+from detsfc.topology import Topology
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step of a chain: virtual links and VNFs alternate, starting and ending with a link."""
+
+    name: str
+    modeled_ms: float
+    predicted_ms: float
+
+
+@dataclass
+class ChainRun:
+    """One request in one arm. ``arm`` labels the condition, such as "Det-SFCD"."""
+
+    request: Request
+    arm: str
+    algorithm: str
+    guard: bool
+    hold: bool
+    budget_ms: float
+    outcome: Placement | Rejection
+    profit: float = 0.0
+    stages: tuple[Stage, ...] = ()
+    samples: list[Sample] = field(default_factory=list)
+    counters: dict[str, dict[str, int]] = field(default_factory=dict)
+    """By VNF name, and under "edge" for the chain's ingress and egress."""
+    place_ms: float = 0.0
+    """From the request to the last barrier reply."""
+    deploy_ms: float = 0.0
+    """From the request until the chain was ready for traffic."""
+
+
+@dataclass
+class Measurement:
+    """A run, whole or cut short. ``findings`` holds what only its experiment measures."""
+
+    experiment: str
+    topology: Topology
+    scenario: dict[str, Any]
+    environment: dict[str, Any] = field(default_factory=dict)
+    calibration: dict[str, Any] = field(default_factory=dict)
+    chains: list[ChainRun] = field(default_factory=list)
+    host: HostRecord = field(default_factory=HostRecord)
+    findings: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    failure: str | None = None
+    """Why the run ended early or does not count."""

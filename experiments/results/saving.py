@@ -1,0 +1,162 @@
+"""Turns a measurement into results, and stores both."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from detsfc.experiments.results.arms import summarise_arms
+from detsfc.experiments.results.folder import (
+    give_to_user,
+    new_folder,
+    write_file,
+    write_table,
+)
+from detsfc.experiments.results.format import (
+    FORMAT,
+    RESULTS_FILE,
+    SAMPLES_FILE,
+    AcceptedChain,
+    RejectedChain,
+    Results,
+    StageResult,
+)
+from detsfc.experiments.results.host import summarise_host
+from detsfc.experiments.results.measurement import ChainRun, Measurement
+from detsfc.experiments.results.samples import write_samples
+from detsfc.experiments.results.statistics import (
+    StallClock,
+    buffer_ms,
+    chain_statistics,
+    change,
+    mean,
+    median,
+    percentiles,
+    stage_times_ms,
+)
+from detsfc.placement import Rejection
+
+__all__ = ["give_to_user", "new_folder", "save", "summarise", "write_file", "write_table"]
+
+
+def save(measurement: Measurement, folder: Path) -> dict[str, Any]:
+    """Writes samples.csv and results.json, and returns what the latter holds.
+
+    The samples go first: they cannot be made again if anything after them fails.
+    """
+    stalls = StallClock(measurement.host.stalls)
+    write_samples(folder / SAMPLES_FILE, measurement.chains, stalls, _started_ns(measurement) or 0)
+    document: dict[str, Any] = _plain(summarise(measurement))
+    write_file(folder / RESULTS_FILE, json.dumps(document, indent=1, ensure_ascii=False) + "\n")
+    return document
+
+
+def summarise(measurement: Measurement) -> Results:
+    """Every statistic of a run, whole or cut short. Writes nothing."""
+    stalls = StallClock(measurement.host.stalls)
+    chains = [_chain(run, stalls) for run in measurement.chains]
+    started_ns = _started_ns(measurement)
+    return Results(
+        format=FORMAT,
+        kind="emulation",
+        version=_version(),
+        experiment=measurement.experiment,
+        failure=measurement.failure,
+        warnings=measurement.warnings,
+        started_ns=started_ns,
+        environment=measurement.environment,
+        calibration=measurement.calibration,
+        arms=summarise_arms(chains),
+        chains=chains,
+        findings=measurement.findings,
+        scenario=measurement.scenario,
+        topology=measurement.topology,
+        host=summarise_host(measurement.host, started_ns or 0),
+    )
+
+
+def _chain(run: ChainRun, stalls: StallClock) -> AcceptedChain | RejectedChain:
+    asked = dataclasses.asdict(run.request)
+    del asked["latency_ms"]
+    asked.update(
+        arm=run.arm,
+        algorithm=run.algorithm,
+        guard=run.guard,
+        hold=run.hold,
+        budget_ms=run.budget_ms,
+    )
+    outcome = run.outcome
+    if isinstance(outcome, Rejection):
+        return RejectedChain(**asked, accepted=False, cause=outcome.cause, reason=str(outcome))
+    measured = chain_statistics(run.samples, run.budget_ms, stalls)
+    predicted_ms = math.fsum(stage.predicted_ms for stage in run.stages)
+    return AcceptedChain(
+        **asked,
+        **dataclasses.asdict(measured),
+        accepted=True,
+        modeled_ms=math.fsum(stage.modeled_ms for stage in run.stages),
+        predicted_ms=predicted_ms,
+        error=change(measured.arrival_median_ms if run.hold else measured.median_ms, predicted_ms),
+        path=list(outcome.path),
+        nodes=list(outcome.nodes),
+        cores=list(outcome.cores),
+        eta_mbps=outcome.eta_mbps,
+        profit=run.profit,
+        place_ms=run.place_ms,
+        deploy_ms=run.deploy_ms,
+        stages=_stages(run),
+        buffer_ms=median(map(buffer_ms, run.samples)) if run.hold else None,
+        counters=run.counters,
+    )
+
+
+def _stages(run: ChainRun) -> list[StageResult]:
+    probes = [stage_times_ms(sample, len(run.stages) // 2, run.hold) for sample in run.samples]
+    stages = []
+    for index, stage in enumerate(run.stages):
+        times_ms = [probe[index] for probe in probes]
+        median_ms, p95_ms = percentiles(times_ms, (50, 95))
+        stages.append(
+            StageResult(
+                **dataclasses.asdict(stage),
+                median_ms=median_ms,
+                mean_ms=mean(times_ms),
+                p95_ms=p95_ms,
+            )
+        )
+    return stages
+
+
+def _started_ns(measurement: Measurement) -> int | None:
+    return min((s.sent_ns for chain in measurement.chains for s in chain.samples), default=None)
+
+
+def _version() -> str:
+    try:
+        return metadata.version("detsfc")
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def _plain(value: object) -> Any:
+    """The value as strict JSON, whatever an experiment recorded: no run is lost to a stray type."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if value is None or isinstance(value, int):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, Mapping):
+        return {_plain(str(key)): _plain(item) for key, item in value.items()}
+    if isinstance(value, set | frozenset):
+        value = sorted(value)
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value).encode(errors="replace").decode()

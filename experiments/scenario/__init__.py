@@ -1,0 +1,1 @@
+"""Scenarios and request files: what a user asks for."""

@@ -1,0 +1,103 @@
+"""The ``[[model.chain]]`` tables of a scenario file: the VNFs, each with its options."""
+
+import ast
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from detsfc.errors import InputError
+from detsfc.experiments.scenario.limits import MAX_SCENARIO_BYTES
+from detsfc.experiments.scenario.settings import Place, checked, checked_table, tables, types_of
+from detsfc.model import DEFAULT_CHAIN, MAX_VNFS, Vnf
+from detsfc.reading.record import Record
+from detsfc.reading.suggestion import quote, suggest
+from detsfc.reading.text import read_bytes
+from detsfc.vnfs.functions import check_options
+
+_WORDS = tuple[str, ...]
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "firewall": {"rules": _WORDS},
+    "ids": {"signatures": _WORDS},
+    "python": {"file": str, "class": str, "options": dict[str, Any]},
+    "image": {"image": str, "command": _WORDS, "capabilities": _WORDS},
+}
+_REQUIRED = {"python": ("file", "class", "cycles_per_bit"), "image": ("image", "cycles_per_bit")}
+_CYCLES_PER_BIT = {vnf.kind: vnf.cycles_per_bit for vnf in DEFAULT_CHAIN}
+
+
+def read_chain(
+    value: object, folder: Path, place: Place
+) -> tuple[tuple[Vnf, ...], dict[str, dict[str, Any]]]:
+    """The chain, and the options of each VNF that has some, by its name."""
+    chain: list[Vnf] = []
+    options = {}
+    for table, at in tables(value, MAX_VNFS, place):
+        vnf, settings = _read_vnf(table, folder, at)
+        if vnf.kind == "layer1" and chain:
+            raise at.error("layer1 decodes the radio's signal, so it can only be the first VNF")
+        if any(other.name == vnf.name for other in chain):
+            raise at.error(f"two VNFs are called {quote(vnf.name)}; give each its own name")
+        chain.append(vnf)
+        if settings:
+            options[vnf.name] = settings
+    return tuple(chain), options
+
+
+def _read_vnf(table: dict[str, Any], folder: Path, place: Place) -> tuple[Vnf, dict[str, Any]]:
+    types = types_of(Vnf)
+    if "kind" not in table:
+        kinds = ", ".join(types["kind"].__args__)
+        raise place.error(f"the key 'kind' is missing; choose from {kinds}")
+    kind = checked("kind", table["kind"], types["kind"], place / "kind")
+    if kind == "layer1" and table.pop("cycles_per_bit", 0):
+        raise place.error("layer1 has no cycles_per_bit; model.layer1_coefficients sets its cost")
+    values = checked_table(table, types | _OPTIONS.get(kind, {}), place)
+    for key in _REQUIRED.get(kind, ()):
+        if not values.get(key):
+            hint = "; start with 1, then `detsfc profile` measures it" * (key == "cycles_per_bit")
+            raise place.error(f"a VNF of kind {kind} needs the key {key!r}{hint}")
+    name = Record(str(place), {"name": kind} | values).name("name")
+    vnf = Vnf(name, kind, values.get("cycles_per_bit") or _CYCLES_PER_BIT[kind])
+    options: dict[str, Any] = {
+        key: list(value) if isinstance(value, tuple) else value
+        for key, value in values.items()
+        if key not in types
+    }
+    if kind == "python":
+        options["file"] = (place / "file").find_file(options["file"], folder)
+        _check_python(options, place)
+    if kind == "image":
+        _check_image(options, place)
+    try:
+        check_options(kind, options)
+    except ValueError as error:
+        raise place.error(str(error)) from None
+    return vnf, options
+
+
+def _check_python(options: dict[str, Any], place: Place) -> None:
+    """Finds what it can without running the file, which is meant to run in its container."""
+    try:
+        json.dumps(options.get("options"), allow_nan=False)
+    except (TypeError, ValueError):
+        raise (place / "options").error("cannot hold dates, times, nan or inf") from None
+    path = Path(options["file"])
+    try:
+        tree = ast.parse(read_bytes(path, MAX_SCENARIO_BYTES), str(path))
+    except InputError as error:
+        raise (place / "file").error(str(error)) from None
+    except (SyntaxError, ValueError) as error:
+        raise (place / "file").error(f"{path} is not valid Python: {error}") from None
+    classes = [node.name for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    if options["class"] not in classes:
+        hint = suggest(options["class"], classes) if classes else "it defines none"
+        raise (place / "class").error(f"{path} has no class {quote(options['class'])}; {hint}")
+
+
+def _check_image(options: dict[str, Any], place: Place) -> None:
+    if not re.fullmatch(r"\w[\w.:/@-]*", options["image"], re.ASCII):
+        raise (place / "image").error(f"{quote(options['image'])} is not the name of an image")
+    for capability in options.get("capabilities", ()):
+        if not re.fullmatch("[A-Za-z_]+", capability):
+            raise (place / "capabilities").error(f"{quote(capability)} is not like 'NET_ADMIN'")

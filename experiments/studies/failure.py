@@ -1,0 +1,129 @@
+"""Breaks one thing at a time under steady probes, and measures how long traffic stops."""
+
+import time
+from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
+from typing import Any
+
+from detsfc.admission import admit
+from detsfc.algorithms import load_algorithm
+from detsfc.errors import DetsfcError
+from detsfc.experiments.lab.audit import audit
+from detsfc.experiments.lab.capacity import check_probe_rate
+from detsfc.experiments.lab.faults import Faults
+from detsfc.experiments.lab.lab import Lab
+from detsfc.experiments.lab.supervisor import Supervisor, supervised
+from detsfc.experiments.report.console import say
+from detsfc.experiments.scenario.schema import Scenario
+from detsfc.experiments.studies import steps
+from detsfc.model import Request
+from detsfc.placement import Placement
+from detsfc.rerouting import reroute
+from detsfc.state import NetworkState
+from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.probing.samples import Sample
+
+STAY, MOVE = "link cut, containers stay", "link cut, containers move"
+VNF, SWITCH, CONTROLLER = "VNF killed", "switch reconnects", "controller killed"
+
+_VICTIM_MS, _BYSTANDER_MS = 20.0, 100.0
+_AFTERWARDS_S = 1.0
+
+
+def check(scenario: Scenario, requests: list[Request]) -> None:
+    intervals_ms = [_VICTIM_MS, *[_BYSTANDER_MS] * (len(requests) - 1)]
+    scale = scenario.emulation.time_scale
+    check_probe_rate(scenario, [r.latency_ms for r in requests], [i * scale for i in intervals_ms])
+
+
+def conduct(lab: Lab, requests: list[Request]) -> None:
+    lab.measurement.findings["faults"] = []
+    for arm in lab.scenario.arms:
+        steps.remove_all(lab)
+        if steps.deploy(lab, requests, arm):
+            with supervised(lab) as supervisor, lab.witnessed():
+                _break_things(lab, supervisor)
+            if differences := audit(lab):
+                raise DetsfcError(f"after the faults, {'; '.join(differences[:5])}")
+
+
+def outage_ms(samples: Sequence[Sample], fault_ns: int) -> float | None:
+    """From the fault to the arrival of the probe after the last one lost. None if there is none."""
+    lost = [sample.sequence for sample in samples if sample.received_ns is None]
+    if not lost:
+        return 0.0
+    back = [s.received_ns for s in samples if s.received_ns and s.sequence > max(lost)]
+    return max(min(back) - fault_ns, 0) / 1e6 if back else None
+
+
+def _break_things(lab: Lab, supervisor: Supervisor) -> None:
+    faults, first = Faults(lab), next(iter(lab.chains))
+    for name in (STAY, MOVE):
+        if found := _find_cut(lab, keep_containers=name == STAY):
+            id, (a, b), affected = found
+            _measure(lab, supervisor, name, id, affected, lambda: faults.set_link(a, b, False))  # noqa: B023
+            faults.set_link(a, b, True)
+            wait_for(lambda: not lab.control.status().links_down, "the link to return")
+            wait_for(supervisor.settled, "the lab to recover")
+        else:
+            lab.warn(f"no chain here has a link for the fault '{name}'; try more chains")
+    node = lab.chains[first].record.request.source
+    _measure(lab, supervisor, VNF, first, [first], lambda: faults.kill_vnf(first, 0))
+    _measure(lab, supervisor, SWITCH, first, [first], lambda: faults.reconnect_switch(node))
+    _measure(lab, supervisor, CONTROLLER, first, [first], faults.kill_controller)
+
+
+def _measure(
+    lab: Lab,
+    supervisor: Supervisor,
+    name: str,
+    victim: str,
+    affected: Collection[str],
+    strike: Callable[[], object],
+) -> None:
+    scale = lab.wire.time_scale
+    start = {id: len(chain.run.samples) for id, chain in lab.chains.items()}
+    for id in lab.chains:
+        lab.send([id], None, (_VICTIM_MS if id == victim else _BYSTANDER_MS) * scale, in_turn=False)
+    time.sleep(lab.scenario.probes * _VICTIM_MS * scale / 1000)
+    heard = max((note.number for note in supervisor.journal.after()), default=0)
+    fault_ns = time.time_ns()
+    strike()
+    wait_for(lambda: supervisor.journal.after(heard), f"the fault '{name}' to be noticed")
+    wait_for(supervisor.settled, "the lab to recover", longest_pause_s=0.1)
+    time.sleep(_AFTERWARDS_S * scale)
+    lab.send(list(lab.chains), 0)
+    wait_for(lambda: not lab.collect(), "the last probes")
+    samples = {id: chain.run.samples[start[id] :] for id, chain in lab.chains.items()}
+    lost = {id: sum(s.received_ns is None for s in each) for id, each in samples.items()}
+    fault: dict[str, Any] = {
+        "fault": name,
+        "chain": victim,
+        "at_ns": fault_ns,
+        "outage_ms": outage_ms(samples[victim], fault_ns),
+        "lost": lost[victim],
+        "others_lost": sum(count for id, count in lost.items() if id not in affected),
+    }
+    lab.measurement.findings["faults"].append(fault)
+    outage = "no recovery" if fault["outage_ms"] is None else f"{fault['outage_ms']:.0f} ms outage"
+    say(f"  {name}: {outage}")
+
+
+def _find_cut(lab: Lab, keep_containers: bool) -> tuple[str, tuple[str, str], list[str]] | None:
+    """A chain, a link whose cut has the wished effect on it, and all the chains on that link."""
+    chains = lab.control.status().chains.values()
+    placed = [(chain, chain.placement) for chain in chains if chain.placement]
+    candidates = []
+    for chain, placement in placed:
+        for a, b in pairwise(placement.path):
+            network = NetworkState(lab.topology, lab.scenario.model)
+            for other, its in placed:
+                if other is not chain:
+                    network.reserve(other.request, its)
+            network.set_link(a, b, False)
+            stays = reroute(network, chain.request, placement, chain.margin) is not None
+            anew = admit(network, chain.request, load_algorithm(chain.algorithm), chain.margin)
+            if stays == keep_containers and (stays or isinstance(anew, Placement)):
+                users = [c.id for c, its in placed if {a, b} in map(set, pairwise(its.path))]
+                candidates.append((chain.id, (a, b), users))
+    return min(candidates, key=lambda candidate: len(candidate[2]), default=None)

@@ -1,0 +1,1 @@
+"""Where VNFs run: their image, their containers and their interfaces."""

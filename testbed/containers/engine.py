@@ -1,0 +1,66 @@
+"""The connection to the Docker engine."""
+
+import contextlib
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import docker
+from docker.errors import APIError, DockerException, NotFound
+
+from detsfc.errors import DetsfcError
+from detsfc.testbed.host.commands import PATIENCE_S, wait_for
+
+LABEL = "detsfc.vnf"
+
+
+def connect() -> docker.DockerClient | None:
+    """A client, or None if no engine answers."""
+    try:
+        return docker.from_env(timeout=int(PATIENCE_S), max_pool_size=64)
+    except (DockerException, OSError):
+        return None
+
+
+@contextlib.contextmanager
+def explained(doing: str) -> Iterator[None]:
+    """Turns the SDK's errors into one message."""
+    try:
+        yield
+    except APIError as error:
+        raise DetsfcError(f"Docker could not {doing}: {error.explanation}") from None
+    except (DockerException, OSError):
+        raise DetsfcError(
+            f"the Docker engine stopped answering when asked to {doing}. "
+            "Start it again, then run `detsfc clean`."
+        ) from None
+
+
+def remove(client: docker.DockerClient, container_id: str) -> None:
+    def removed() -> bool:
+        try:
+            client.api.remove_container(container_id, v=True, force=True)
+        except NotFound:
+            pass
+        except APIError as error:
+            if error.status_code != 409:  # 409: it is being started or removed just now.
+                raise
+            return False
+        return True
+
+    with explained("remove a container"):
+        wait_for(removed, "Docker to remove a container")
+
+
+def labelled(client: docker.DockerClient) -> list[str]:
+    """The ids of this tool's containers, running or not."""
+    with explained("list containers"):
+        return [found["Id"] for found in client.api.containers(all=True, filters={"label": LABEL})]
+
+
+def remove_labelled() -> int:
+    """Removes this tool's containers, and returns their number."""
+    client = connect()
+    if client is None:
+        raise DetsfcError("the Docker engine does not answer")
+    with contextlib.closing(client), ThreadPoolExecutor(8) as pool:
+        return len(list(pool.map(lambda found: remove(client, found), labelled(client))))

@@ -1,0 +1,193 @@
+"""Where a VNF runs: a Docker container or a plain process, with a network namespace of its own."""
+
+import contextlib
+import itertools
+import os
+import select
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import docker
+import docker.errors
+import psutil
+from docker.types import LogConfig
+
+from detsfc.errors import DetsfcError
+from detsfc.testbed.containers import engine
+from detsfc.testbed.host import cpus
+from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.host.ownership import OWNER_VARIABLE, Owner, token_of
+from detsfc.vnfs.main import NOBODY
+
+_MIN_MEMORY_BYTES = 64 << 20
+_MAX_PROCESSES = 512
+
+
+class Sandbox:
+    """A running VNF program. It is held by a pidfd, so a reused process id is never signalled."""
+
+    def __init__(
+        self, pid: int, name: str, last_words: Callable[[], str], dispose: Callable[[], object]
+    ) -> None:
+        self.pid, self.name, self.last_words, self._dispose = pid, name, last_words, dispose
+        self._pidfd = os.pidfd_open(pid)
+
+    def alive(self) -> bool:
+        if self._pidfd < 0:
+            return False
+        ended = select.poll()
+        ended.register(self._pidfd, select.POLLIN)
+        return not ended.poll(0)
+
+    def kill(self) -> None:
+        with contextlib.suppress(OSError):
+            signal.pidfd_send_signal(self._pidfd, signal.SIGKILL)
+
+    def release(self) -> None:
+        """Kills it, and leaves what remains to the sweep at the end of the run."""
+        self.kill()
+        if self._pidfd >= 0:
+            os.close(self._pidfd)
+            self._pidfd = -1
+
+    def remove(self) -> None:
+        self.release()
+        self._dispose()
+
+
+class ProcessRuntime:
+    """For hosts with no Docker engine. It pins, but sets no memory limit."""
+
+    name = "process"
+
+    def __init__(self, owner: Owner) -> None:
+        self._owner = owner
+        self._numbers = itertools.count(1)
+
+    def start(self, cores: Sequence[int], memory_gb: float) -> Sandbox:
+        log = f"vnf-{next(self._numbers)}"
+        command = ["unshare", "--net", sys.executable, "-m", "detsfc.vnfs.main"]
+        process = self._owner.spawn(log, command)
+        home = os.stat("/proc/thread-self/ns/net").st_ino  # noqa: PTH116
+
+        def unshared() -> bool:
+            with contextlib.suppress(OSError):
+                if process.poll() is None:
+                    return os.stat(f"/proc/{process.pid}/ns/net").st_ino != home  # noqa: PTH116
+            raise DetsfcError(f"a VNF process could not start: {self._owner.last_words(log)}")
+
+        def dispose() -> None:
+            process.wait()
+            (self._owner.folder / f"{log}.log").unlink(missing_ok=True)
+
+        wait_for(unshared, "a VNF's network namespace")
+        cpus.pin(process.pid, cores)
+        return Sandbox(
+            process.pid, f"process {process.pid}", lambda: self._owner.last_words(log), dispose
+        )
+
+    def start_foreign(
+        self, host: Sandbox, options: dict[str, Any], cores: Sequence[int], memory_gb: float
+    ) -> Sandbox:
+        raise DetsfcError(f"the image {options['image']} needs a Docker engine, and none is in use")
+
+    def check(self) -> None:
+        """There is no engine that could fail."""
+
+
+class DockerRuntime:
+    name = "docker"
+
+    def __init__(self, owner: Owner, client: docker.DockerClient, image: str) -> None:
+        self._owner, self.client, self._image = owner, client, image
+        owner.expect_containers()
+
+    def start(self, cores: Sequence[int], memory_gb: float) -> Sandbox:
+        """A container with no capability: the testbed opens its sockets for it."""
+        limits = self._limits(cores, memory_gb, network_mode="none", read_only=True)
+        return self._run(self._image, limits, user=f"{NOBODY}:{NOBODY}", network_disabled=True)
+
+    def start_foreign(
+        self, host: Sandbox, options: dict[str, Any], cores: Sequence[int], memory_gb: float
+    ) -> Sandbox:
+        """Runs a user's image in the namespace of ``host``, whose interfaces are already there."""
+        limits = self._limits(
+            cores,
+            memory_gb,
+            network_mode=f"container:{host.name}",
+            cap_add=options.get("capabilities", ["NET_RAW", "NET_ADMIN"]),
+        )
+        return self._run(options["image"], limits, command=options.get("command"))
+
+    def check(self) -> None:
+        with engine.explained("report its health"):
+            self.client.api.ping()
+
+    def _limits(self, cores: Sequence[int], memory_gb: float, **more: Any) -> Any:
+        return self.client.api.create_host_config(
+            cpuset_cpus=",".join(map(str, cores)),
+            mem_limit=max(round(memory_gb * 2**30), _MIN_MEMORY_BYTES),
+            pids_limit=_MAX_PROCESSES,
+            cap_drop=["ALL"],
+            security_opt=["no-new-privileges"],
+            ipc_mode="none" if more.get("read_only") else None,
+            log_config=LogConfig(type="json-file", config={"max-size": "1m"}),
+            **more,
+        )
+
+    def _run(self, image: str, limits: Any, **settings: Any) -> Sandbox:
+        with engine.explained(f"create a container of {image}"):
+            created = self.client.api.create_container(
+                image,
+                host_config=limits,
+                labels={engine.LABEL: "1"},
+                environment={OWNER_VARIABLE: self._owner.token},
+                **settings,
+            )
+        name = created["Id"][:12]
+        try:
+            with engine.explained(f"start a container of {image}"):
+                self.client.api.start(name)
+                pid = self.client.api.inspect_container(name)["State"]["Pid"]
+            return self._adopt(name, pid, verify=image == self._image)
+        except BaseException:
+            with contextlib.suppress(DetsfcError):
+                engine.remove(self.client, name)
+            raise
+
+    def _adopt(self, name: str, pid: int, verify: bool) -> Sandbox:
+        def ours() -> bool:
+            # The environment cannot be read for a moment, while the runtime becomes the program.
+            return token_of(psutil.Process(pid)) == self._owner.token
+
+        try:
+            if not pid:
+                raise ProcessLookupError
+            if verify:
+                what = "a container to appear on this host (a remote engine cannot be used)"
+                wait_for(ours, what, 30)
+            return Sandbox(
+                pid, name, lambda: self._last_words(name), lambda: engine.remove(self.client, name)
+            )
+        except (ProcessLookupError, psutil.NoSuchProcess):
+            raise DetsfcError(f"a container ended at once: {self._last_words(name)}") from None
+
+    def _last_words(self, name: str) -> str:
+        # The engine learns of an exit, and of its cause, a little after the kernel.
+        with contextlib.suppress(docker.errors.DockerException, OSError):
+            self.client.api.wait(name, timeout=3)
+        try:
+            with engine.explained("read a container's log"):
+                state = self.client.api.inspect_container(name)["State"]
+                log = self.client.api.logs(name, tail=3).decode(errors="replace")
+        except DetsfcError as error:
+            return str(error)
+        if state["OOMKilled"]:
+            return "it ran out of its memory limit"
+        words = " / ".join(log.strip().splitlines()) or "it logged nothing"
+        return words if state["Running"] else f"{words} (exit status {state['ExitCode']})"
+
+
+Runtime = DockerRuntime | ProcessRuntime

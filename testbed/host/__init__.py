@@ -1,0 +1,1 @@
+"""What the testbed takes from its host: cores, priorities, programs and ownership."""

@@ -1,0 +1,31 @@
+"""The facts about the host and its software that a result is stored with."""
+
+import os
+import platform
+import re
+from pathlib import Path
+from typing import Any
+
+from detsfc.testbed.containers import engine
+from detsfc.testbed.containers.sandboxes import DockerRuntime
+from detsfc.testbed.emulator import Emulator
+from detsfc.testbed.host.commands import run
+
+
+def describe(emulator: Emulator) -> dict[str, Any]:
+    named = re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    docker = None
+    if isinstance(emulator.runtime, DockerRuntime):
+        with engine.explained("give its version"):
+            docker = emulator.runtime.client.api.version()["Version"]
+    return {
+        "cpu": named[1] if named else platform.machine(),
+        "cpus": len(emulator.cores.all),
+        "vnf_cpus": emulator.cores.vnfs,
+        "network_cpus": emulator.cores.network,
+        "realtime": emulator.realtime,
+        "kernel": os.uname().release,
+        "python": platform.python_version(),
+        "ovs": run("ovs-vsctl", "--version").splitlines()[0].split()[-1],
+        "docker": docker,
+    }

@@ -1,0 +1,230 @@
+"""One testbed at a time, and the removal of all that it made, even after a crash.
+
+Every process carries the run's random token in its environment, and every container a label.
+The token is on disk before anything starts, so nothing is ever found by its name.
+"""
+
+import contextlib
+import fcntl
+import os
+import secrets
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from detsfc.errors import DetsfcError
+from detsfc.testbed.containers import engine
+from detsfc.testbed.host import commands
+from detsfc.testbed.host.environ import variable_of
+from detsfc.testbed.host.idle_group import remove_idle_group
+
+STATE = Path("/run/detsfc")
+OWNER_VARIABLE = "DETSFC_OWNER"
+
+_FOLDER = STATE / "run"
+_TOKEN = STATE / "token"
+_CONTAINERS = STATE / "containers"
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+@dataclass(frozen=True)
+class Owner:
+    """The right to run the testbed, with a private folder for its sockets and logs."""
+
+    token: str
+    folder: Path
+
+    def environment(self, **extra: str) -> dict[str, str]:
+        return commands.environment(**{OWNER_VARIABLE: self.token}, **extra)
+
+    def spawn(
+        self, name: str, words: Sequence[str], *, files: Sequence[int] = (), **variables: str
+    ) -> "subprocess.Popen[bytes]":
+        """Starts a process in the calling thread's namespace, logging to ``name``.log."""
+        with (self.folder / f"{name}.log").open("wb") as log:
+            return subprocess.Popen(
+                words,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd="/",
+                env=self.environment(**variables),
+                pass_fds=files,
+                start_new_session=True,
+            )
+
+    def expect_containers(self) -> None:
+        """From now on, a sweep that cannot reach the engine has left something behind."""
+        _CONTAINERS.touch()
+
+    def last_words(self, name: str) -> str:
+        """The end of a process's log."""
+        lines = (self.folder / f"{name}.log").read_text(errors="replace").strip().splitlines()
+        return " / ".join(lines[-3:]) or "it logged nothing"
+
+
+@dataclass(frozen=True)
+class Swept:
+    """``stranded`` says why containers are left, if some are."""
+
+    processes: int
+    containers: int
+    stranded: str | None = None
+
+    def __str__(self) -> str:
+        processes = "process" if self.processes == 1 else "processes"
+        containers = "container" if self.containers == 1 else "containers"
+        return f"{self.processes} {processes} and {self.containers} {containers}"
+
+
+@contextlib.contextmanager
+def _locked() -> Iterator[None]:
+    STATE.mkdir(mode=0o700, exist_ok=True)
+    with (STATE / "lock").open("a+") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.seek(0)
+            raise DetsfcError(
+                f"another detsfc testbed is running (process {lock.read().strip()}). "
+                "Two would disturb each other's timing: wait for it, or stop it."
+            ) from None
+        lock.truncate(0)
+        lock.write(str(os.getpid()))
+        lock.flush()
+        yield
+
+
+@contextlib.contextmanager
+def on_stop_signals(handler: Any) -> Iterator[None]:
+    """Handles Ctrl-C, a plain ``kill`` and a closed terminal alike, on the main thread."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = {number: signal.signal(number, handler) for number in _STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, old in previous.items():
+            signal.signal(number, old)
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """The first stop signal raises KeyboardInterrupt. Later ones would only spoil tear-down."""
+    armed, report = True, sys.unraisablehook
+
+    def stop(*_: object) -> None:
+        nonlocal armed
+        if armed:
+            armed = False
+            raise KeyboardInterrupt
+
+    def rearm(swallowed: "sys.UnraisableHookArgs") -> None:
+        # Python drops an exception that is raised in a finalizer. The next signal must count.
+        nonlocal armed
+        if swallowed.exc_type is KeyboardInterrupt:
+            armed = True
+        else:
+            report(swallowed)
+
+    sys.unraisablehook = rearm
+    try:
+        with on_stop_signals(stop):
+            yield
+    finally:
+        sys.unraisablehook = report
+
+
+def uninterrupted() -> contextlib.AbstractContextManager[None]:
+    """Lets tear-down and saving finish, however often Ctrl-C is pressed."""
+    return on_stop_signals(lambda *_: None)
+
+
+@contextlib.contextmanager
+def claim() -> Iterator[tuple[Owner, Swept]]:
+    """Takes the host, clears what a crashed run left, and leaves nothing behind."""
+    with _locked():
+        swept = _sweep()
+        try:
+            owner = Owner(secrets.token_hex(16), _FOLDER)
+            _TOKEN.write_text(owner.token)
+            _FOLDER.mkdir()
+            commands.marks[OWNER_VARIABLE] = owner.token
+            yield owner, swept
+        finally:
+            with uninterrupted():
+                commands.marks.clear()
+                stranded = _sweep().stranded
+        # An error that is on its way out says more than this one.
+        if stranded and not swept.stranded and sys.exc_info()[1] is None:
+            raise DetsfcError(stranded)
+
+
+def clean() -> Swept:
+    with _locked():
+        swept = _sweep()
+    if swept.stranded:
+        raise DetsfcError(swept.stranded)
+    return swept
+
+
+def token_of(process: psutil.Process) -> str | None:
+    return variable_of(process.pid, OWNER_VARIABLE)
+
+
+def _marked(token: str) -> Iterator[psutil.Process]:
+    # Not process_iter, whose cache can answer a reused id with the process that had it before.
+    for pid in psutil.pids():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(pid)
+            if token_of(process) == token:
+                yield process
+
+
+def _sweep() -> Swept:
+    token = _TOKEN.read_text() if _TOKEN.exists() else ""
+    killed: set[psutil.Process] = set()
+    # Repeats because a process can fork between being listed and being killed.
+    while token and (found := set(_marked(token)) - killed):
+        for process in found:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        killed |= found
+    containers, stranded = _sweep_containers()
+    commands.wait_for(lambda: all(map(_ended, killed)), "the testbed's processes to end")
+    remove_idle_group()
+    shutil.rmtree(_FOLDER, ignore_errors=True)
+    _TOKEN.unlink(missing_ok=True)
+    return Swept(len(killed), containers, stranded)
+
+
+def _sweep_containers() -> tuple[int, str | None]:
+    try:
+        removed = engine.remove_labelled()
+    except DetsfcError as error:
+        if not _CONTAINERS.exists():
+            return 0, None
+        cause = str(error).partition(". ")[0]
+        return 0, (
+            f"{cause}, so stopped containers are left. Once it works again, run `detsfc clean`."
+        )
+    _CONTAINERS.unlink(missing_ok=True)
+    return removed, None
+
+
+def _ended(process: psutil.Process) -> bool:
+    with contextlib.suppress(ChildProcessError):
+        os.waitpid(process.pid, os.WNOHANG)
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

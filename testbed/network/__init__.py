@@ -1,0 +1,1 @@
+"""Switches, links and cell sites, each in a network namespace."""

@@ -1,0 +1,1 @@
+"""Probes, the samples that they become, and the calibration fitted to those."""

@@ -1,0 +1,146 @@
+"""Commands the prober, and turns what it caught into samples."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+
+from detsfc.testbed.ends import Ends
+from detsfc.testbed.probing import packet as probe_packet
+from detsfc.testbed.probing.samples import Sample
+from detsfc.testbed.specs import ChainSpec
+from detsfc.testbed.workers.handle import Worker
+from detsfc.vnfs.frame import ETHERNET_BYTES, Parcel, trailer_bytes
+
+_MIN_LOST_MS = 1000
+_RATE_SHARE = 0.8
+"""Probes take at most this much of a chain's rate, so its own limit never holds them up."""
+
+
+@dataclass(frozen=True)
+class _Stream:
+    spec: ChainSpec
+    keys: dict[int, bytes]
+    deliver: Callable[[Sample], None]
+
+
+class Probes:
+    """``capture``, once set to a list, gathers each probe as it arrived, for a pcap file."""
+
+    def __init__(self, prober: Worker, on_speed: Callable[[int, float], None]) -> None:
+        self.capture: list[tuple[int, bytes]] | None = None
+        self._prober, self._on_speed = prober, on_speed
+        self._streams: dict[int, _Stream] = {}
+        self._lock = threading.RLock()
+
+    def attach(
+        self, spec: ChainSpec, ends: Ends, keys: dict[int, bytes], deliver: Callable[[Sample], None]
+    ) -> None:
+        """``keys`` has the key of each VNF. ``collect`` calls ``deliver``."""
+        with self._lock:
+            self._prober.call(
+                "add",
+                [ends.sender.fileno(), ends.tap.fileno()],
+                tag=spec.tag,
+                payload=probe_packet.payload(spec.tag, spec.packet_bytes).hex(),
+                turn_ns=round(2 * spec.budget_ms * 1e6),
+                lost_ns=round(max(_MIN_LOST_MS, 10 * spec.budget_ms) * 1e6),
+                least_interval_ns=round(least_interval_ms(spec) * 1e6),
+            )
+            self._streams[spec.tag] = _Stream(spec, keys, deliver)
+
+    def detach(self, tag: int) -> None:
+        """Probes that are still on their way count as lost."""
+        with self._lock:
+            if tag in self._streams:
+                self._prober.call("remove", tag=tag)
+                self.collect()
+                del self._streams[tag]
+
+    def send(
+        self,
+        tags: Collection[int],
+        count: int | None,
+        interval_ms: float = 0.0,
+        in_turn: bool = True,
+    ) -> None:
+        """Has each chain send ``count`` more probes: None for no end, 0 to stop.
+
+        Chains that go in turn wait for each other's probes. The rest keep to the interval.
+        """
+        self._prober.call(
+            "send",
+            tags=list(tags),
+            count=count,
+            interval_ns=round(interval_ms * 1e6),
+            in_turn=in_turn,
+        )
+
+    @contextlib.contextmanager
+    def uncaptured(self) -> Iterator[None]:
+        """Keeps the probes that arrive meanwhile out of ``capture``."""
+        capture, self.capture = self.capture, None
+        try:
+            yield
+        finally:
+            self.capture = capture
+
+    def keep_gauge(self, gauge: int, calibrated_bytes_per_ms: float) -> None:
+        """Has ``watch_speed`` keep a gauge up to date."""
+        self._prober.call("keep_gauge", [gauge], calibrated=calibrated_bytes_per_ms)
+
+    def watch_speed(self, cpu: int | None) -> None:
+        self._prober.call("watch_speed", cpu=cpu)
+
+    def collect(self) -> set[int]:
+        """Delivers the finished probes, and returns the tags that have more to come."""
+        with self._lock:
+            while True:
+                answer = self._prober.call("collect")
+                for tag, sequence, sent_ns, received_ns, data in answer["probes"]:
+                    self._finish(tag, sequence, sent_ns, received_ns, bytes.fromhex(data))
+                for instant_ns, speed in answer["speeds"]:
+                    self._on_speed(instant_ns, speed)
+                if not answer["more"]:
+                    return set(answer["busy"])
+
+    def _finish(
+        self, tag: int, sequence: int, sent_ns: int, received_ns: int | None, data: bytes
+    ) -> None:
+        stream = self._streams[tag]
+        if received_ns is None:
+            stream.deliver(Sample(sequence, sent_ns))
+            return
+        if self.capture is not None:
+            self.capture.append((received_ns, data))
+        stream.deliver(read_sample(stream.spec, stream.keys, sequence, sent_ns, received_ns, data))
+
+
+def least_interval_ms(spec: ChainSpec) -> float:
+    frame_bytes = ETHERNET_BYTES + spec.packet_bytes + trailer_bytes(len(spec.vnfs))
+    return frame_bytes * 8 / (spec.rate_mbps * _RATE_SHARE) / 1000
+
+
+def read_sample(
+    spec: ChainSpec,
+    keys: dict[int, bytes],
+    sequence: int,
+    sent_ns: int,
+    received_ns: int,
+    data: bytes,
+) -> Sample:
+    """A probe is proven if it is the one sent, and each VNF has signed it once, in order."""
+    parcel = Parcel.parse(data)
+    if parcel is None:
+        return Sample(sequence, sent_ns, received_ns, proven=False)
+    visits = parcel.proven_visits(keys)
+    times = {index: (began_ns, ended_ns) for index, began_ns, ended_ns in visits}
+    return Sample(
+        sequence,
+        sent_ns,
+        received_ns,
+        parcel.egress_ns,
+        tuple(times.get(index) for index in range(len(spec.vnfs))),
+        proven=[index for index, _, _ in visits] == sorted(keys)
+        and probe_packet.identify(parcel.packet) == (spec.tag, sequence, sent_ns),
+    )

@@ -1,0 +1,46 @@
+"""The count of chains, on a lab that starts nothing: twenty real ones take too long."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from detsfc.errors import DetsfcError
+from detsfc.experiments.dashboard.errors import Conflict
+from detsfc.experiments.dashboard.limits import MAX_CHAINS
+from detsfc.experiments.dashboard.live_chains import LiveChains
+from detsfc.experiments.lab.journal import Journal
+from detsfc.experiments.results.measurement import ChainRun
+from detsfc.experiments.scenario.schema import Arm
+from detsfc.model import Request
+from detsfc.placement import Placement
+
+
+class PaperLab:
+    def __init__(self):
+        self.chains, self.measurement = {}, None
+        self.wire = SimpleNamespace(time_scale=1)
+        self.emulator = SimpleNamespace(network=SimpleNamespace(switches={"A": 1, "B": 2}))
+
+    def add(self, request, arm, label, reserved):
+        if request.id == "broken":
+            raise DetsfcError("a container did not start")
+        self.chains[request.id] = request
+        placement = Placement(("A", "B"), (0,), (1,), 1)
+        return ChainRun(request, label, arm.algorithm, False, False, 10, placement)
+
+
+def test_unnamed_chains_get_free_names_up_to_the_limit_and_a_failure_takes_no_place():
+    lab = PaperLab()
+    chains = LiveChains(lab, Journal(), lambda: None)
+
+    def add(id):
+        chains.add(Request(id, "A", "B", 1, 1, 0, 1, 10), Arm())
+
+    with pytest.raises(DetsfcError, match="did not start"):
+        add("broken")
+    add("c3")
+    for _ in range(MAX_CHAINS - 1):
+        add("")
+    with pytest.raises(Conflict, match="at most 20 chains"):
+        add("one more")
+    assert len(lab.chains) == chains.totals.accepted == MAX_CHAINS

@@ -1,0 +1,159 @@
+import json
+import re
+from dataclasses import fields, replace
+from pathlib import Path
+
+import pytest
+from saved_files import saved
+
+from detsfc import InputError, Model, Vnf, Workload
+from detsfc.experiments.scenario.file import load_scenario, override, scenario_to_dict
+from detsfc.experiments.scenario.limits import RANGES
+from detsfc.experiments.scenario.schema import Arm, Emulation, Scenario
+from detsfc.experiments.scenario.settings import types_of
+from detsfc.experiments.scenario.toml_file import read_toml
+
+ROOT = Path(__file__).parents[3]
+DEFAULTS = ROOT / "examples" / "defaults.toml"
+SECTIONS = {"model": Model, "workload": Workload, "emulation": Emulation}
+VNF = "[[model.chain]]\n"
+PYTHON = VNF + "kind = 'python'\ncycles_per_bit = 1\nfile = 'vnf.py'\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    (tmp_path / "vnf.py").write_text("raise SystemExit\nclass Meter: pass\n")
+
+    return lambda content: load_scenario(saved(tmp_path / "lab.toml", content))
+
+
+def test_the_example_sets_every_constant_to_its_default():
+    assert load_scenario(DEFAULTS) == Scenario()
+    document = read_toml(DEFAULTS, 2**20)
+    assert set(document) - {"format"} == set(types_of(Scenario)) - {"requests", "vnf_options"}
+    for name, section in SECTIONS.items():
+        assert set(document[name]) == set(types_of(section))
+
+
+def test_every_number_has_a_range_and_every_key_is_in_the_manual():
+    manual = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    for section in (Scenario, Arm, Vnf, *SECTIONS.values()):
+        for key, hint in types_of(section).items():
+            assert key in RANGES or not re.search(r"\b(int|float)\b", str(hint)), key
+            assert key in (*SECTIONS, "chain", "arms", "vnf_options") or f"`{key}`" in manual, key
+
+
+def test_the_examples_in_the_manual_load(load, tmp_path):
+    manual = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    (tmp_path / "meter.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
+    examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    assert examples and all(load(text) != Scenario(name="lab") for text in examples)
+
+
+@pytest.mark.parametrize("section", ["model", "workload"])
+def test_each_constant_reaches_its_own_field(load, section):
+    default = SECTIONS[section]()
+    for field in fields(default):
+        if isinstance(value := getattr(default, field.name), int | float):
+            other = value + 1 if isinstance(value, int) else value / 2
+            scenario = load(f"[{section}]\n{field.name} = {other}")
+            assert getattr(scenario, section) == replace(default, **{field.name: other})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_encoding_letter_case_and_short_forms_do_not_matter(load, encoding):
+    text = """# Übung 1\r\nSeed = 7.0\r\narms = ["sph-le"]\r\n[Workload]\r\nRate-Mbps = 50
+        latencies_ms = 12\r\n[emulation]\r\nservice = "Paced"\r\n"""
+    assert load(text.encode(encoding)) == Scenario(
+        name="lab",
+        seed=7,
+        arms=(Arm("sph-le"),),
+        workload=Workload(rate_mbps=(50, 50), latencies_ms=(12,)),
+        emulation=Emulation(service="paced"),
+    )
+
+
+def test_paths_are_relative_to_the_scenario_and_may_have_backslashes(load, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "net").touch()
+    scenario = load("topology = 'data\\net'\nrequests = 'data/net'")
+    assert scenario.topology == scenario.requests == str(tmp_path / "data" / "net")
+    assert load("topology = 'topohub:polska'").topology == "topohub:polska"
+
+
+def test_own_vnfs_join_the_chain_without_being_run(load, tmp_path):
+    scenario = load(
+        f"{VNF}kind = 'firewall'\nrules = ['deny icmp']\n"
+        f"{PYTHON}name = 'meter'\nclass = 'Meter'\noptions = {{ Limit = 3 }}\n"
+        f"{VNF}kind = 'image'\nimage = 'lab/bridge:1'\ncycles_per_bit = 2\ncommand = ['run', '-v']"
+    )
+    chain = Vnf("firewall", "firewall", 2.3), Vnf("meter", "python", 1), Vnf("image", "image", 2)
+    assert scenario.model.chain == chain
+    assert scenario.vnf_options == {
+        "firewall": {"rules": ["deny icmp"]},
+        "meter": {"file": str(tmp_path / "vnf.py"), "class": "Meter", "options": {"Limit": 3}},
+        "image": {"image": "lab/bridge:1", "command": ["run", "-v"]},
+    }
+    stored = json.loads(json.dumps(scenario_to_dict(scenario)))
+    assert stored["model"]["chain"][0]["rules"] == ["deny icmp"]
+
+
+def test_a_chain_has_up_to_16_vnfs(load):
+    vnfs = [f"{VNF}kind = 'ids'\nname = 'ids{number}'\n" for number in range(17)]
+    assert len(load("".join(vnfs[:16])).model.chain) == 16
+    with pytest.raises(InputError, match=r"model\.chain: must have 1 to 16 entries, not 17"):
+        load("".join(vnfs))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("sede = 1", "unknown key 'sede'; did you mean 'seed'?"),
+        ("[modle]", "did you mean 'model'?"),
+        ("[model]\nnode_core = 1", "model: unknown key 'node_core'; did you mean 'node_cores'?"),
+        ("[model]\nseed = 1", "the key 'seed' belongs at the top"),
+        ("epochs = 1", "the key 'epochs' belongs under [workload]"),
+        ("seed = 1\nSeed = 2", "seed: the key is set twice"),
+        ("seed = 1\nseed = 2", "line 2: 'seed = 2' is not valid TOML"),
+        ("format = 2", "reads format 1, not 2"),
+        ("chains = -1", "chains: must be from 1 to 1000, not -1"),
+        ("chains = " + "9" * 400, "chains: must be from 1 to 1000"),
+        ("chains = '8'", "chains: must be a whole number, not '8'"),
+        ("chains = true", "chains: must be a whole number, not True"),
+        (
+            "topology = 'metro25'",
+            "topology: metro25: no such file or network; did you mean metro52",
+        ),
+        ("requests = 'vfn.py'", "vnf.py?"),
+        ("topology = metro52", "put text in quotation marks"),
+        ('name = "表"'.encode("cp932"), "legacy code page"),
+        ("[model]\ncore_ghz = 2,5", "write decimals with a point"),
+        ("[model]\ncore_ghz = nan", "model.core_ghz: must be from 0.001 to 1000, not nan"),
+        ("[workload]\nmcs = [9, 3]", "workload.mcs: must be [lowest, highest]"),
+        ("[workload]\nlatencies_ms = []", "the list is empty"),
+        ("[workload]\npeak_rate = 1e5", "limit of 2,000,000 arrivals"),
+        ("[emulation]\nservice = 'pased'", "did you mean 'paced'?"),
+        ("arms = ['det-sfdc']", "arms[1].algorithm"),
+        ("arms = ['sph-le', 'sph-le']", "arms[2]: it is the same as arms[1]"),
+        (VNF + "kind = 'firewal'", "model.chain[1].kind: 'firewal' is not known; did you mean"),
+        (VNF + "kind = 'firewall'\nrules = ['drop 23']", "firewall rule 'drop 23'"),
+        (VNF + "kind = 'ids'\n" + VNF + "kind = 'ids'", "two VNFs are called 'ids'"),
+        (VNF + "kind = 'ids'\n" + VNF + "kind = 'layer1'", "can only be the first"),
+        (VNF + "kind = 'image'\nimage = 'x'", "needs the key 'cycles_per_bit'"),
+        (VNF + "kind = 'image'\nimage = '-v'\ncycles_per_bit = 1", "not the name of an image"),
+        (PYTHON + "class = 'Metre'", "has no class 'Metre'; did you mean 'Meter'?"),
+        ("#" * 2**20 + "\n", "limit of 1 MiB"),
+    ],
+    ids=lambda value: str(value)[-24:],
+)
+def test_a_bad_scenario_is_refused_with_its_key_and_cause(load, content, message):
+    with pytest.raises(InputError, match=r"lab\.toml") as refusal:
+        load(content)
+    assert message in str(refusal.value)
+
+
+def test_flags_override_any_section_and_are_checked_alike():
+    changed = override(Scenario(), seed=3, epochs=2, probes=None, topology=Path("net.csv"))
+    assert changed == Scenario(seed=3, topology="net.csv", workload=Workload(epochs=2))
+    with pytest.raises(InputError, match="--peak-rate: must be above 0"):
+        override(Scenario(), peak_rate=-1.0)

@@ -1,0 +1,67 @@
+"""Each named experiment, tiny, through the command line."""
+
+import pytest
+from lab_runs import FILES, HEADER
+
+from detsfc.experiments.studies import failure
+
+pytestmark = pytest.mark.testbed
+
+
+def conduct(host, name, *words, extra=""):
+    (host.folder / "tiny.toml").write_text(FILES["small.toml"] + extra)
+    run = host.start("run", name, "--scenario", "tiny.toml", "--runtime", "process", *words)
+    run.ends_with(0)
+    host.assert_nothing_is_left()
+    results, _ = host.results()
+    assert (results["experiment"], results["failure"]) == (name, None)
+    assert any(host.folder.glob("results/*/report.html"))
+    return results
+
+
+def test_jitter_repeats_a_request_at_each_rate_and_budget(host):
+    budgets = "[workload]\nlatencies_ms = [10, 20]\n"
+    chains = conduct(host, "jitter", "--chains", 2, "--probes", 10, extra=budgets)["chains"]
+    points = [(chain["budget_ms"], chain["rate_mbps"], chain["received"]) for chain in chains]
+    assert points == [(10, 20, 10), (10, 200, 10), (20, 20, 10), (20, 200, 10)]
+
+
+def test_pinning_measures_a_chain_with_and_without_a_hog(host):
+    chains = conduct(host, "pinning", "--chains", 1, "--probes", 10)["chains"]
+    assert [chain["arm"].split(",")[0] for chain in chains] == ["pinned", "pinned", "unpinned"]
+    assert [chain["received"] for chain in chains] == [10, 10, 10]
+
+
+def test_congestion_fills_the_links_and_the_reserved_chain_loses_nothing(host):
+    # At the preset's rate, the link's burst would be a tenth of what so short a flow carries.
+    results = conduct(host, "congestion", "--chains", 1, "--probes", 4, "--rate-scale", 0.003)
+    idle, reserved, unreserved = results["chains"]
+    assert (idle["received"], reserved["received"], unreserved["sent"]) == (4, 4, 4)
+    assert results["environment"]["rate_scale"] < 1
+    loads = results["findings"]["cross_traffic"]
+    assert [load["arm"] for load in loads] == [reserved["arm"], unreserved["arm"]]
+    for load in loads:
+        assert load["offered_mbps"] > load["link_mbps"]
+        assert 0.5 < load["carried_mbps"] / load["link_mbps"] < 1.05
+
+
+def test_tidal_decides_as_the_simulator_does_while_chains_come_and_go(host):
+    brief = "[workload]\nmean_lifetime = 8\n"
+    results = conduct(host, "tidal", "--chains", 4, "--probes", 5, extra=brief)
+    findings = results["findings"]
+    assert findings["decisions"] == findings["equal"] == 4
+    assert any(point["live"] < point["accepted"] for point in findings["timeline"])
+    accepted = [chain for chain in results["chains"] if chain["accepted"]]
+    assert sum(chain["sent"] for chain in accepted) > 0
+    assert all(chain["received"] == chain["sent"] for chain in accepted)
+
+
+def test_failure_measures_the_outage_of_each_fault(host):
+    (host.folder / "two.csv").write_text(f"{HEADER}x,a,c,20,50,10,1,20\ny,a,d,20,50,10,1,20\n")
+    results = conduct(host, "failure", "--requests", "two.csv", "--probes", 5)
+    faults = {fault["fault"]: fault for fault in results["findings"]["faults"]}
+    assert {failure.STAY, failure.VNF, failure.SWITCH, failure.CONTROLLER} <= set(faults)
+    assert all(fault["outage_ms"] is not None for fault in faults.values())
+    assert all(fault["others_lost"] == 0 for fault in faults.values())
+    assert faults[failure.VNF]["lost"] > 0 < faults[failure.VNF]["outage_ms"]
+    assert faults[failure.SWITCH]["lost"] == faults[failure.CONTROLLER]["lost"] == 0

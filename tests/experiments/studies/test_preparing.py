@@ -1,0 +1,10 @@
+from detsfc.experiments.studies.preparing import choose_scenario
+
+
+def test_flags_win_over_the_file_and_the_file_over_the_preset(tmp_path):
+    file = tmp_path / "mine.toml"
+    file.write_text('probes = 7\n[emulation]\nservice = "compute"\n')
+    experiment, scenario = choose_scenario("tidal", file, probes=9)
+    assert (experiment, scenario.probes, scenario.emulation.service) == ("tidal", 9, "compute")
+    assert scenario.chains == 40
+    assert choose_scenario("tidal", None)[1].emulation.service == "paced"

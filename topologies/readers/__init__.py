@@ -1,0 +1,1 @@
+"""One reader for each format of topology file, and the checks that they share."""
