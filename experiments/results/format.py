@@ -66,6 +66,9 @@ class AcceptedChain(ChainStatistics, Chain):
     stages: list[StageResult]
     buffer_ms: float | None
     counters: dict[str, dict[str, Any]]
+    cpus: list[int] = field(default_factory=list)
+    offered_mbps: float | None = None
+    carried_mbps: float | None = None
 
     @property
     def unbuffered_ms(self) -> float | None:

@@ -38,6 +38,12 @@ class ChainRun:
     """From the request to the last barrier reply."""
     deploy_ms: float = 0.0
     """From the request until the chain was ready for traffic."""
+    cpus: tuple[int, ...] = ()
+    """The host cores that the chain used, the network's included. Empty if any may have been."""
+    offered_mbps: float | None = None
+    """The load sent beside the probes. None without load."""
+    carried_mbps: float | None = None
+    """As much of that load as arrived."""
 
 
 @dataclass

@@ -112,6 +112,9 @@ def _chain(run: ChainRun, stalls: StallClock) -> AcceptedChain | RejectedChain:
         stages=_stages(run),
         buffer_ms=median(map(buffer_ms, run.samples)) if run.hold else None,
         counters=run.counters,
+        cpus=sorted(run.cpus),
+        offered_mbps=run.offered_mbps,
+        carried_mbps=run.carried_mbps,
     )
 
 

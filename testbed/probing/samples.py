@@ -10,7 +10,8 @@ class Sample:
     ``arrived_ns`` is when it reached the egress, ahead of the de-jitter buffer, and
     ``received_ns`` the kernel's timestamp at the destination. ``visits`` holds, for each VNF,
     the instants at which its service began and ended, or None if it did not sign the probe.
-    ``proven`` is false unless all did, in order.
+    ``proven`` is false unless all did, in order. ``waited_ns`` is the time for which the chain's
+    VNFs waited for a core while they served it.
     """
 
     sequence: int
@@ -19,6 +20,7 @@ class Sample:
     arrived_ns: int | None = None
     visits: tuple[tuple[int, int] | None, ...] = ()
     proven: bool = True
+    waited_ns: int = 0
 
     @property
     def latency_ms(self) -> float | None:
