@@ -14,10 +14,9 @@ def check() -> None:
 
 def conduct(lab: Lab, requests: list[Request]) -> None:
     cores = lab.emulator.cores
-    elsewhere = [cpu for cpu in cores.all if cpu not in cores.vnfs]
     conditions: tuple[tuple[str, bool, list[int]], ...] = (
         ("pinned, no hog", True, []),
-        ("pinned, hog on other cores", True, elsewhere),
+        ("pinned, hog on other cores", True, cores.apart),
         ("unpinned, hog on any core", False, cores.all),
     )
     for arm in lab.scenario.arms:

@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from detsfc.testbed.host.processors import DEVICES, physical_cores
+
 # Real-time priorities. A packet that is due must not wait for a switch's housekeeping.
 VNF, PROBER, SWITCH, FABRIC, WITNESS = 1, 10, 20, 30, 40
 
@@ -16,13 +18,24 @@ _MAX_VNF_CPUS = 16
 
 
 class Cores:
-    """Splits the cores that this process may use, and hands the VNFs' out evenly."""
+    """Splits the CPUs that this process may use, and hands the VNFs' out evenly.
 
-    def __init__(self, available: Collection[int] | None = None) -> None:
+    The network and the VNFs get one thread of each physical core, since two threads of a core slow
+    each other. Efficiency cores are used only by a host with fewer than two others.
+    """
+
+    def __init__(self, available: Collection[int] | None = None, devices: Path = DEVICES) -> None:
         self.all = sorted(available or os.sched_getaffinity(0))
-        split = min(max(1, len(self.all) // 4), 4)
-        self.network = self.all[:split]
-        self.vnfs = self.all[split : split + _MAX_VNF_CPUS] or self.all
+        self.physical = physical_cores(self.all, devices)
+        fast = [core.threads[0] for core in self.physical if core.fast]
+        slow = [core.threads[0] for core in self.physical if not core.fast]
+        usable = next((some for some in (fast, fast + slow) if len(some) > 1), self.all)
+        split = min(max(1, len(usable) // 4), 4)
+        self.network = usable[:split]
+        self.vnfs = usable[split : split + _MAX_VNF_CPUS] or usable
+        free = (core for core in self.physical if set(core.threads).isdisjoint(self.vnfs))
+        self.apart = sorted(cpu for core in free for cpu in core.threads) or self.network
+        """The CPUs that share no physical core with a VNF, if the host has any."""
         self._users: Counter[int] = Counter()
         self._lock = threading.Lock()
 

@@ -21,7 +21,7 @@ def host(monkeypatch):
     host = SimpleNamespace(available=4 << 30, cores=2, load=0.0, files=1 << 20)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: host)
     monkeypatch.setattr(psutil, "cpu_percent", lambda _: min(100 * host.load / host.cores, 100))
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(host.cores)))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(9000, 9000 + host.cores)))
     monkeypatch.setattr(os, "getloadavg", lambda: (host.load,) * 3)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (1024, host.files))
     return host
