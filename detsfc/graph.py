@@ -3,16 +3,18 @@
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
+from detsfc.model import Model
 from detsfc.topology import Topology
 
 
 class Graph:
     """Nodes and links by their position in the topology."""
 
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, model: Model) -> None:
         self.names = tuple(node.name for node in topology.nodes)
         self.node: Mapping[str, int] = {name: index for index, name in enumerate(self.names)}
-        self.km = tuple(link.km for link in topology.links)
+        self.km = tuple(link.fibre_km(model) for link in topology.links)
+        """Each link's length, or that of a fibre with its stated delay."""
         links: dict[tuple[str, str], int] = {}
         neighbours: list[list[tuple[int, int]]] = [[] for _ in self.names]
         for index, link in enumerate(topology.links):

@@ -1,7 +1,9 @@
 """The constants of the model, and the request that it prices."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
+
+from detsfc.reading.limits import MAX_LINK_GBPS, MAX_NODE_CORES, MEMORY_GB, PRICE, Range
 
 MAX_VNFS = 16
 
@@ -14,7 +16,7 @@ class Vnf:
 
     name: str
     kind: VnfKind
-    cycles_per_bit: float = 0.0
+    cycles_per_bit: Annotated[float, Range(0, 1e6, above=True)] = 0.0
 
 
 DEFAULT_CHAIN = (
@@ -30,20 +32,24 @@ class Model:
     """Every constant of Eq. 1-22. docs/model.md gives the origin of each."""
 
     chain: tuple[Vnf, ...] = DEFAULT_CHAIN
-    node_cores: int = 128
-    node_memory_gb: float = 64.0
-    link_gbps: float = 10.0
-    max_cores_per_vnf: int = 8
-    core_ghz: float = 2.0
-    layer1_coefficients: tuple[float, float, float] = (32.583, 1.072, 0.03)
-    frame_ms: float = 10.0
-    propagation_us_per_km: float = 5.0
-    packet_bytes: int = 512
-    cost_per_core: float = 0.6
-    cost_per_gb: float = 0.15
-    cost_per_mbps: float = 0.002
-    revenue_per_mbps: float = 0.05
-    revenue_latency_weight: float = 60.0
+    node_cores: Annotated[int, Range(1, MAX_NODE_CORES)] = 128
+    node_memory_gb: Annotated[float, MEMORY_GB] = 64.0
+    link_gbps: Annotated[float, Range(1e-6, MAX_LINK_GBPS)] = 10.0
+    max_cores_per_vnf: Annotated[int, Range(1, 64)] = 8
+    core_ghz: Annotated[float, Range(0.001, 1000)] = 2.0
+    layer1_coefficients: Annotated[tuple[float, float, float], Range(0, 1e6)] = (
+        32.583,
+        1.072,
+        0.03,
+    )
+    frame_ms: Annotated[float, Range(0, 10_000, above=True)] = 10.0
+    propagation_us_per_km: Annotated[float, Range(0, 10_000)] = 5.0
+    packet_bytes: Annotated[int, Range(64, 1500)] = 512
+    cost_per_core: Annotated[float, PRICE] = 0.6
+    cost_per_gb: Annotated[float, PRICE] = 0.15
+    cost_per_mbps: Annotated[float, PRICE] = 0.002
+    revenue_per_mbps: Annotated[float, PRICE] = 0.05
+    revenue_latency_weight: Annotated[float, PRICE] = 60.0
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ class Accounts:
         self.link_cost = [0.0] * len(links)
         """Eq. 22, plus a trace of the length: of two paths of equal cost, the shorter wins."""
         self.held = Held(0, 0, 0, 0, 0)
-        self._tie_break = tuple(link.km * _COST_PER_KM for link in links)
+        self._tie_break = tuple(link.fibre_km(model) * _COST_PER_KM for link in links)
         self.take_nodes(range(len(nodes)), [0] * len(nodes), 0, 1)
         self.take_links(range(len(links)), 0)
 

@@ -31,7 +31,7 @@ class NetworkState:
         self.topology = topology
         self.model = model
         self.margin = NO_MARGIN
-        self.graph = Graph(topology)
+        self.graph = Graph(topology, model)
         self.accounts = Accounts(topology, model)
         self._chains: dict[str, tuple[Request, Placement]] = {}
         self._bookings: dict[str, _Booking] = {}

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from detsfc.model import Model
+
 SITES_PER_NODE = 3
 
 
@@ -19,12 +21,24 @@ class Node:
 
 @dataclass(frozen=True)
 class Link:
-    """An undirected fibre. A rate left as None takes the model's default."""
+    """An undirected fibre. A rate left as None takes the model's default.
+
+    ``delay_ms`` is one way, and wins over the length. ``loss`` is the percentage of packets that
+    each direction drops.
+    """
 
     a: str
     b: str
     km: float
     gbps: float | None = None
+    delay_ms: float | None = None
+    loss: float = 0.0
+
+    def fibre_km(self, model: Model) -> float:
+        """The length that Eq. 12 takes: that of a fibre with the stated delay, or else ``km``."""
+        if self.delay_ms is None or not model.propagation_us_per_km:
+            return self.km
+        return self.delay_ms * 1000 / model.propagation_us_per_km
 
 
 @dataclass(frozen=True)

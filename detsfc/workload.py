@@ -3,9 +3,20 @@
 import math
 from dataclasses import dataclass
 from random import Random
+from typing import Annotated
 
 from detsfc.errors import InputError
 from detsfc.model import Request
+from detsfc.reading.limits import (
+    LATENCY_MS,
+    MCS,
+    MEMORY_GB,
+    RATE_MBPS,
+    RESOURCE_BLOCKS,
+    TIME,
+    TIME_SPAN,
+    Range,
+)
 from detsfc.topology import SITES_PER_NODE, Topology
 
 
@@ -13,18 +24,18 @@ from detsfc.topology import SITES_PER_NODE, Topology
 class Workload:
     """The ranges that requests are drawn from, and the tide that they arrive on."""
 
-    rate_mbps: tuple[float, float] = (20.0, 200.0)
-    resource_blocks: tuple[int, int] = (50, 100)
-    mcs: tuple[int, int] = (0, 28)
-    memory_gb: tuple[float, float] = (1.0, 8.0)
-    latencies_ms: tuple[float, ...] = (10.0, 15.0, 20.0)
-    duration: float = 1000.0
-    epochs: int = 20
-    mean_lifetime: float = 100.0
-    peak_rate: float = 9.0
-    tide_depth: float = 0.35
-    tide_peak: float = 200.0
-    tide_period: float = 600.0
+    rate_mbps: Annotated[tuple[float, float], RATE_MBPS] = (20.0, 200.0)
+    resource_blocks: Annotated[tuple[int, int], RESOURCE_BLOCKS] = (50, 100)
+    mcs: Annotated[tuple[int, int], MCS] = (0, 28)
+    memory_gb: Annotated[tuple[float, float], MEMORY_GB] = (1.0, 8.0)
+    latencies_ms: Annotated[tuple[float, ...], LATENCY_MS] = (10.0, 15.0, 20.0)
+    duration: Annotated[float, TIME_SPAN] = 1000.0
+    epochs: Annotated[int, Range(1, 10_000)] = 20
+    mean_lifetime: Annotated[float, TIME_SPAN] = 100.0
+    peak_rate: Annotated[float, Range(0, 1e6, above=True)] = 9.0
+    tide_depth: Annotated[float, Range(0, 0.5)] = 0.35
+    tide_peak: Annotated[float, TIME] = 200.0
+    tide_period: Annotated[float, TIME_SPAN] = 600.0
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class NetworkArrays:
             filled([node.cores for node in nodes], model.node_cores),
             filled([node.memory_gb for node in nodes], model.node_memory_gb),
             np.array([(number[link.a], number[link.b]) for link in links], np.intp).reshape(-1, 2),
-            np.array([link.km for link in links], float),
+            np.array([link.fibre_km(model) for link in links], float),
             1000 * filled([link.gbps for link in links], model.link_gbps),
         )
 

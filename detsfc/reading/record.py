@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from detsfc.errors import InputError
-from detsfc.reading.limits import MAX_NAME_LENGTH
+from detsfc.reading.limits import MAX_NAME_LENGTH, Range
 from detsfc.reading.suggestion import quote
 from detsfc.reading.text import legible, tidy
 
@@ -16,23 +16,6 @@ _PLAIN_NAME = re.compile(f"[!-~]{{1,{MAX_NAME_LENGTH}}}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?!\1)([.,]\d*)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MINUS_AND_APOSTROPHE = str.maketrans("\u2212\u2019", "-'")
-
-
-@dataclass(frozen=True)
-class Range:
-    """The numbers from ``low`` to ``high``; without ``low`` itself if ``above``."""
-
-    low: float
-    high: float
-    above: bool = False
-
-    def __contains__(self, value: float) -> bool:
-        return self.low <= value <= self.high and not (self.above and value == self.low)
-
-    def __str__(self) -> str:
-        if self.above:
-            return f"above {self.low:.15g} and at most {self.high:.15g}"
-        return f"from {self.low:.15g} to {self.high:.15g}"
 
 
 def decimal_mark_of(text: str) -> str | None:

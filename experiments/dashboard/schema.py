@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from detsfc.experiments.dashboard import limits
-from detsfc.experiments.scenario import request_file
-from detsfc.reading.limits import MAX_NAME_LENGTH
+from detsfc.reading.limits import MAX_NAME_LENGTH, MCS, MEMORY_GB, RATE_MBPS, RESOURCE_BLOCKS
 from detsfc.topology import SITES_PER_NODE
 
 
@@ -39,11 +38,11 @@ class NewChain(_Body):
     )
     source: _Known
     destination: _Known
-    rate_mbps: float = Field(100, ge=1, le=request_file.RATE_MBPS.high)
+    rate_mbps: float = Field(100, ge=1, le=RATE_MBPS.high)
     latency_ms: float = Field(20, ge=0.1, le=limits.MAX_BUDGET_MS, description="The budget.")
-    resource_blocks: int = Field(75, ge=1, le=request_file.RESOURCE_BLOCKS.high)
-    mcs: int = Field(14, ge=0, le=request_file.MCS.high)
-    memory_gb: float = Field(4, gt=0, le=request_file.MEMORY_GB.high)
+    resource_blocks: int = Field(75, ge=1, le=RESOURCE_BLOCKS.high)
+    mcs: int = Field(14, ge=0, le=MCS.high)
+    memory_gb: float = Field(4, gt=0, le=MEMORY_GB.high)
     source_site: _Site = 1
     destination_site: _Site = 1
     algorithm: _Known | None = Field(None, description="One of /api/lab's. Default: its first.")

@@ -44,7 +44,10 @@ class Wire:
 
     def fibres(self, topology: Topology) -> list[Fibre]:
         us_per_km = self._model.propagation_us_per_km * self.time_scale
-        return [Fibre(k.a, k.b, self.link_mbps(k), k.km * us_per_km) for k in topology.links]
+        return [
+            Fibre(k.a, k.b, self.link_mbps(k), k.fibre_km(self._model) * us_per_km)
+            for k in topology.links
+        ]
 
     def spec(self, chain: Chain, hold: bool, pinned: bool = True) -> ChainSpec:
         request, placement = chain.request, chain.placement

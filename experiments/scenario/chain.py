@@ -4,12 +4,19 @@ import ast
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from detsfc.errors import InputError
-from detsfc.experiments.scenario.limits import MAX_SCENARIO_BYTES
-from detsfc.experiments.scenario.settings import Place, checked, checked_table, tables, types_of
+from detsfc.experiments.scenario.settings import (
+    Place,
+    existing_file,
+    read,
+    read_keys,
+    tables,
+    types_of,
+)
 from detsfc.model import DEFAULT_CHAIN, MAX_VNFS, Vnf
+from detsfc.reading.limits import MAX_SCENARIO_BYTES
 from detsfc.reading.record import Record
 from detsfc.reading.suggestion import quote, suggest
 from detsfc.reading.text import read_bytes
@@ -19,21 +26,19 @@ _WORDS = tuple[str, ...]
 _OPTIONS: dict[str, dict[str, Any]] = {
     "firewall": {"rules": _WORDS},
     "ids": {"signatures": _WORDS},
-    "python": {"file": str, "class": str, "options": dict[str, Any]},
+    "python": {"file": Annotated[str, existing_file], "class": str, "options": dict[str, Any]},
     "image": {"image": str, "command": _WORDS, "capabilities": _WORDS},
 }
 _REQUIRED = {"python": ("file", "class", "cycles_per_bit"), "image": ("image", "cycles_per_bit")}
 _CYCLES_PER_BIT = {vnf.kind: vnf.cycles_per_bit for vnf in DEFAULT_CHAIN}
 
 
-def read_chain(
-    value: object, folder: Path, place: Place
-) -> tuple[tuple[Vnf, ...], dict[str, dict[str, Any]]]:
+def read_chain(value: object, place: Place) -> tuple[tuple[Vnf, ...], dict[str, dict[str, Any]]]:
     """The chain, and the options of each VNF that has some, by its name."""
     chain: list[Vnf] = []
     options = {}
     for table, at in tables(value, MAX_VNFS, place):
-        vnf, settings = _read_vnf(table, folder, at)
+        vnf, settings = _read_vnf(table, at)
         if vnf.kind == "layer1" and chain:
             raise at.error("layer1 decodes the radio's signal, so it can only be the first VNF")
         if any(other.name == vnf.name for other in chain):
@@ -44,15 +49,15 @@ def read_chain(
     return tuple(chain), options
 
 
-def _read_vnf(table: dict[str, Any], folder: Path, place: Place) -> tuple[Vnf, dict[str, Any]]:
+def _read_vnf(table: dict[str, Any], place: Place) -> tuple[Vnf, dict[str, Any]]:
     types = types_of(Vnf)
     if "kind" not in table:
         kinds = ", ".join(types["kind"].__args__)
         raise place.error(f"the key 'kind' is missing; choose from {kinds}")
-    kind = checked("kind", table["kind"], types["kind"], place / "kind")
+    kind = read(table["kind"], types["kind"], place / "kind")
     if kind == "layer1" and table.pop("cycles_per_bit", 0):
         raise place.error("layer1 has no cycles_per_bit; model.layer1_coefficients sets its cost")
-    values = checked_table(table, types | _OPTIONS.get(kind, {}), place)
+    values = read_keys(table, types | _OPTIONS.get(kind, {}), place)
     for key in _REQUIRED.get(kind, ()):
         if not values.get(key):
             hint = "; start with 1, then `detsfc profile` measures it" * (key == "cycles_per_bit")
@@ -65,7 +70,6 @@ def _read_vnf(table: dict[str, Any], folder: Path, place: Place) -> tuple[Vnf, d
         if key not in types
     }
     if kind == "python":
-        options["file"] = (place / "file").find_file(options["file"], folder)
         _check_python(options, place)
     if kind == "image":
         _check_image(options, place)

@@ -2,37 +2,42 @@
 
 import json
 import os
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from detsfc.errors import InputError
 from detsfc.experiments.scenario.chain import read_chain
-from detsfc.experiments.scenario.limits import MAX_ARMS, MAX_ARRIVALS_PER_EPOCH, MAX_SCENARIO_BYTES
-from detsfc.experiments.scenario.schema import Arm, Emulation, Scenario
-from detsfc.experiments.scenario.settings import (
-    Place,
-    checked,
-    checked_table,
-    entries,
-    tables,
-    types_of,
-)
+from detsfc.experiments.scenario.schema import Scenario
+from detsfc.experiments.scenario.settings import Place, entries, read, types_of
 from detsfc.experiments.scenario.toml_file import read_toml
-from detsfc.model import Model
+from detsfc.reading.limits import MAX_ARRIVALS_PER_EPOCH
 from detsfc.reading.record import Record
-from detsfc.topologies.loading import is_named, misspelt_name
-from detsfc.workload import Workload
+from detsfc.reading.suggestion import quote, suggest
 
 _FORMAT = 1
-_SECTIONS: dict[str, type] = {"model": Model, "workload": Workload, "emulation": Emulation}
+_SECTIONS: dict[str, Any] = {key: t for key, t in types_of(Scenario).items() if is_dataclass(t)}
+_HOMES = {key: name for name, section in _SECTIONS.items() for key in types_of(section)}
+_HOMES |= dict.fromkeys(types_of(Scenario), "")
 
 
 def load_scenario(path: str | Path) -> Scenario:
     """The scenario in a file. Paths in it are relative to the file, and come back absolute."""
     file = Path(path)
-    document = read_toml(file, MAX_SCENARIO_BYTES)
-    return _from_document(document, file.absolute().parent, file.stem, Place(str(file)))
+    place = Place(str(file), homes=_HOMES)
+    top = entries(read_toml(file), place)
+    if (version := read(top.pop("format", _FORMAT), int, place / "format")) != _FORMAT:
+        raise (place / "format").error(
+            f"this version of detsfc reads format {_FORMAT}, not {version}"
+        )
+    top["model"] = entries(top.get("model", {}), place / "model")
+    vnfs = top["model"].pop("chain", None)
+    scenario: Scenario = read({"name": "", **top}, Scenario, place)
+    if vnfs is not None:
+        chain, options = read_chain(vnfs, place / "model" / "chain")
+        model = replace(scenario.model, chain=chain)
+        scenario = replace(scenario, model=model, vnf_options=options)
+    name = Record(str(place), {"name": scenario.name.strip() or file.stem}).name("name")
+    return _consistent(replace(scenario, name=name), place)
 
 
 def with_preset(file: Path | None, name: str, preset: dict[str, Any]) -> Scenario:
@@ -40,7 +45,7 @@ def with_preset(file: Path | None, name: str, preset: dict[str, Any]) -> Scenari
     if file is None:
         return override(Scenario(name=name), **preset)
     scenario, place = load_scenario(file), Place(str(file))
-    top = entries(read_toml(file, MAX_SCENARIO_BYTES), place)
+    top = entries(read_toml(file), place)
     sections = [entries(part, place) for part in top.values() if isinstance(part, dict)]
     stated = set(top).union(*sections)
     return override(scenario, **{key: value for key, value in preset.items() if key not in stated})
@@ -60,105 +65,32 @@ def override(scenario: Scenario, **flags: Any) -> Scenario:
     for key, given in flags.items():
         if given is None:
             continue
-        place = Place("", f"--{key.replace('_', '-')}")
-        value = os.fspath(given) if isinstance(given, os.PathLike) else given
-        if key == "arms":
-            arms = _read_arms([asdict(arm) for arm in value], Path.cwd(), Place("", "arms"))
-            scenario = replace(scenario, arms=arms)
-        elif home := _section_of(key):
-            value = checked(key, value, types_of(_SECTIONS[home])[key], place)
-            section = replace(getattr(scenario, home), **{key: value})
-            scenario = replace(scenario, **{home: section})
-        else:
-            value = checked(key, value, _top_level_types()[key], place)
-            scenario = replace(scenario, **{key: value})
-    _check_arrivals(scenario.workload, Place("", "workload"))
-    return scenario
+        place = Place("", key if key == "arms" else f"--{key.replace('_', '-')}")
+        if key not in _HOMES:
+            raise place.error(f"unknown key {quote(key)}; {suggest(key, _HOMES)}")
+        home = _HOMES[key]
+        table: Any = getattr(scenario, home) if home else scenario
+        value = read(_as_written(given), types_of(type(table))[key], place)
+        table = replace(table, **{key: value})
+        scenario = replace(scenario, **{home: table}) if home else table
+    return _consistent(scenario, Place(""))
 
 
-def _top_level_types() -> dict[str, Any]:
-    return {key: hint for key, hint in types_of(Scenario).items() if key != "vnf_options"}
+def _as_written(value: Any) -> Any:
+    if is_dataclass(value):
+        stated = (f.name for f in fields(value) if getattr(value, f.name) != f.default)
+        return {key: _as_written(getattr(value, key)) for key in stated}
+    if isinstance(value, list | tuple):
+        return [_as_written(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _section_of(key: str) -> str | None:
-    return next((name for name, section in _SECTIONS.items() if key in types_of(section)), None)
-
-
-def _from_document(document: object, folder: Path, name: str, place: Place) -> Scenario:
-    top = entries(document, place)
-    version = checked("format", top.pop("format", _FORMAT), int, place / "format")
-    if version != _FORMAT:
-        raise (place / "format").error(
-            f"this version of detsfc reads format {_FORMAT}, not {version}"
-        )
-    _refuse_misplaced(top, None, place)
-    values: dict[str, Any] = {"name": name}
-    for key, section in _SECTIONS.items():
-        table = entries(top.pop(key, {}), place / key)
-        _refuse_misplaced(table, key, place / key)
-        chain = {}
-        if section is Model and "chain" in table:
-            at = place / key / "chain"
-            chain["chain"], values["vnf_options"] = read_chain(table.pop("chain"), folder, at)
-        values[key] = section(**checked_table(table, types_of(section), place / key), **chain)
-    if "arms" in top:
-        values["arms"] = _read_arms(top.pop("arms"), folder, place / "arms")
-    values |= checked_table(top, _top_level_types(), place)
-    values["name"] = values["name"].strip() or name
-    values["name"] = Record(str(place), values).name("name")
-    if "topology" in values:
-        values["topology"] = _find_topology(values["topology"], folder, place / "topology")
-    if values.get("requests") is not None:
-        values["requests"] = (place / "requests").find_file(values["requests"], folder)
-    _check_arrivals(values["workload"], place / "workload")
-    return Scenario(**values)
-
-
-def _find_topology(text: str, folder: Path, place: Place) -> str:
-    if is_named(text.strip()):
-        return text.strip()
-    try:
-        return place.find_file(text, folder)
-    except InputError:
-        if hint := misspelt_name(text):
-            raise place.error(hint) from None
-        raise
-
-
-def _refuse_misplaced(table: dict[str, Any], section: str | None, place: Place) -> None:
-    """In TOML a key belongs to the last heading above it, which is easy to overlook."""
-    for key in table:
-        home = _section_of(key)
-        if home != section and (home or key in _top_level_types()):
-            proper = f"under [{home}]" if home else "at the top, above the first [heading]"
-            raise place.error(f"the key {key!r} belongs {proper}")
-
-
-def _read_arms(value: object, folder: Path, place: Place) -> tuple[Arm, ...]:
-    from detsfc.algorithms import load_algorithm
-
-    if isinstance(value, list):
-        value = [{"algorithm": item} if isinstance(item, str) else item for item in value]
-    arms: list[Arm] = []
-    for table, at in tables(value, MAX_ARMS, place):
-        _refuse_misplaced(table, "arms", at)
-        arm = Arm(**checked_table(table, types_of(Arm), at))
-        file, _, function = arm.algorithm.rpartition(":")
-        if file.endswith(".py"):
-            arm = replace(arm, algorithm=f"{at.find_file(file, folder)}:{function}")
-        try:
-            load_algorithm(arm.algorithm)
-        except InputError as error:
-            raise (at / "algorithm").error(str(error)) from None
-        if arm in arms:
-            raise at.error(f"it is the same as {place.item(arms.index(arm) + 1).key}")
-        arms.append(arm)
-    return tuple(arms)
-
-
-def _check_arrivals(workload: Workload, place: Place) -> None:
+def _consistent(scenario: Scenario, place: Place) -> Scenario:
+    """Checks what no key shows alone."""
+    workload = scenario.workload
     if (arrivals := workload.peak_rate * workload.duration) > MAX_ARRIVALS_PER_EPOCH:
-        raise place.error(
+        raise (place / "workload").error(
             f"peak_rate times duration is {arrivals:,.0f}, above the limit of "
             f"{MAX_ARRIVALS_PER_EPOCH:,} arrivals in an epoch"
         )
+    return scenario

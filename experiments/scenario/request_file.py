@@ -4,18 +4,13 @@ from collections import defaultdict
 from pathlib import Path
 
 from detsfc.model import Request
-from detsfc.reading.limits import MAX_MEMORY_GB
-from detsfc.reading.record import Range, Record
+from detsfc.reading.limits import LATENCY_MS, MCS, MEMORY_GB, RATE_MBPS, RESOURCE_BLOCKS, Range
+from detsfc.reading.record import Record
 from detsfc.reading.suggestion import quote, suggest
 from detsfc.reading.table import Columns, read_table, sheets_of
 from detsfc.reading.text import read_bytes, readings
 from detsfc.topology import SITES_PER_NODE, Topology
 
-RATE_MBPS = Range(0.001, 10_000_000)
-RESOURCE_BLOCKS = Range(1, 100_000)
-MCS = Range(0, 31)
-MEMORY_GB = Range(0, MAX_MEMORY_GB, above=True)
-LATENCY_MS = Range(0.001, 3_600_000)
 _SITE = Range(1, SITES_PER_NODE)
 
 _COLUMNS = Columns(

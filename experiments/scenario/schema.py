@@ -1,17 +1,57 @@
-"""What a scenario file can set. docs/scenarios.md explains each key."""
+"""What a scenario can set: each field is a key, with its type, range and default.
+
+settings.py says how a field is read, and docs/scenarios.md explains each key.
+"""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
+from detsfc.errors import InputError
+from detsfc.experiments.scenario.settings import Place, existing_file
 from detsfc.model import Model
+from detsfc.reading.limits import Range
 from detsfc.workload import Workload
+
+
+def _file(text: str, place: Place) -> str:
+    """A flag's path stays as it was typed."""
+    return existing_file(text, place) if place.file else text
+
+
+def _topology(text: str, place: Place) -> str:
+    from detsfc.topologies.loading import is_named, misspelt_name
+
+    try:
+        return text.strip() if is_named(text.strip()) else _file(text, place)
+    except InputError as error:
+        raise (place.error(hint) if (hint := misspelt_name(text)) else error) from None
+
+
+def _algorithm(name: str, place: Place) -> str:
+    from detsfc.algorithms import load_algorithm
+
+    file, _, function = name.rpartition(":")
+    if file.endswith(".py"):
+        name = f"{existing_file(file, place)}:{function}"
+    try:
+        load_algorithm(name)
+    except InputError as error:
+        raise place.error(str(error)) from None
+    return name
+
+
+def _distinct(items: tuple[object, ...], place: Place) -> tuple[object, ...]:
+    for number, item in enumerate(items, 1):
+        if (first := items.index(item) + 1) < number:
+            raise place.item(number).error(f"it is the same as {place.item(first).key}")
+    return items
 
 
 @dataclass(frozen=True)
 class Arm:
     """One way to run the requests. The arms of a run are measured one after the other."""
 
-    algorithm: str = "det-sfcd"
+    algorithm: Annotated[str, _algorithm] = "det-sfcd"
     guard: bool = False
     hold: bool = False
 
@@ -24,10 +64,10 @@ class Emulation:
     runtime: Literal["auto", "docker", "process"] = "auto"
     datapath: Literal["auto", "kernel", "userspace"] = "auto"
     controller: Literal["os-ken", "ryu"] = "os-ken"
-    rate_scale: float = 1.0
-    time_scale: float = 1.0
-    guard_quantile: float = 0.99
-    least_overhead_factor: float = 1.3
+    rate_scale: Annotated[float, Range(1e-6, 1000)] = 1.0
+    time_scale: Annotated[float, Range(1, 1000)] = 1.0
+    guard_quantile: Annotated[float, Range(0.5, 1)] = 0.99
+    least_overhead_factor: Annotated[float, Range(1, 10)] = 1.3
     pcap: bool = False
 
 
@@ -36,13 +76,17 @@ class Scenario:
     """A whole experiment. ``vnf_options`` holds the settings of each VNF, by its name."""
 
     name: str = "default"
-    topology: str = "metro52"
-    requests: str | None = None
-    seed: int = 1
-    chains: int = 8
-    probes: int = 100
-    arms: tuple[Arm, ...] = (Arm("det-sfcd"), Arm("sph-le"), Arm("det-sfcd", guard=True, hold=True))
+    topology: Annotated[str, _topology] = "metro52"
+    requests: Annotated[str | None, _file] = None
+    seed: Annotated[int, Range(0, 2**32 - 1)] = 1
+    chains: Annotated[int, Range(1, 1000)] = 8
+    probes: Annotated[int, Range(1, 1_000_000)] = 100
+    arms: Annotated[tuple[Arm, ...], _distinct] = (
+        Arm("det-sfcd"),
+        Arm("sph-le"),
+        Arm("det-sfcd", guard=True, hold=True),
+    )
     model: Model = field(default_factory=Model)
     workload: Workload = field(default_factory=Workload)
     emulation: Emulation = field(default_factory=Emulation)
-    vnf_options: dict[str, dict[str, Any]] = field(default_factory=dict)
+    vnf_options: dict[str, dict[str, Any]] = field(default_factory=dict, metadata={"key": False})

@@ -1,31 +1,35 @@
-"""One table of a scenario file: checks its keys, and each value's type and range."""
+"""Reads a TOML value as the type that declares it.
 
-import dataclasses
+A dataclass is a table, and a tuple of them an array of tables. pydantic checks every other type.
+In ``Annotated``, a ``Range`` holds for each number, and a function of the value and its ``Place``
+checks or completes the value.
+"""
+
 import os
-import typing
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields, is_dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
 from detsfc.errors import InputError
-from detsfc.experiments.scenario.limits import LOWEST_AND_HIGHEST, RANGES
+from detsfc.reading.limits import MAX_TABLES, Range
 from detsfc.reading.suggestion import quote, suggest
 from detsfc.reading.text import no_such_file
 
 
 @dataclass(frozen=True)
 class Place:
-    """A file, and the dotted key in it."""
+    """A file, and the dotted key in it. A flag has no file. ``homes`` says where keys belong."""
 
     file: str
     key: str = ""
+    homes: Mapping[str, str] | None = None
 
     def __truediv__(self, key: str) -> "Place":
-        return Place(self.file, f"{self.key}.{key}" if self.key else key)
+        return replace(self, key=f"{self.key}.{key}" if self.key else key)
 
     def item(self, number: int) -> "Place":
-        return Place(self.file, f"{self.key}[{number}]")
+        return replace(self, key=f"{self.key}[{number}]")
 
     def __str__(self) -> str:
         return ", ".join(filter(None, (self.file, self.key)))
@@ -33,19 +37,21 @@ class Place:
     def error(self, cause: str) -> InputError:
         return InputError(f"{self}: {cause}")
 
-    def find_file(self, written: str, folder: Path) -> str:
-        """The absolute path of a file that this key names, perhaps with Windows' backslashes."""
-        for text in (written, written.replace("\\", "/")):
-            # Unlike those of pathlib, these functions never raise.
-            path = os.path.abspath(folder / os.path.expanduser(text))  # noqa: PTH100, PTH111
-            if os.path.isfile(path):  # noqa: PTH113
-                return path
-        raise self.error(no_such_file(Path(path)))
+
+def existing_file(written: str, place: Place) -> str:
+    """The absolute path of a file beside the scenario, perhaps with Windows' backslashes."""
+    for text in (written, written.replace("\\", "/")):
+        # Unlike those of pathlib, these functions never raise.
+        path = os.path.abspath(Path(place.file).parent / os.path.expanduser(text))  # noqa: PTH100, PTH111
+        if os.path.isfile(path):  # noqa: PTH113
+            return path
+    raise place.error(no_such_file(Path(path)))
 
 
 def types_of(section: type) -> dict[str, Any]:
-    hints = typing.get_type_hints(section)
-    return {field.name: hints[field.name] for field in dataclasses.fields(section)}
+    """The keys that a table may have, with their types."""
+    hints = get_type_hints(section, include_extras=True)
+    return {f.name: hints[f.name] for f in fields(section) if f.metadata.get("key", True)}
 
 
 def entries(table: object, place: Place) -> dict[str, Any]:
@@ -70,42 +76,66 @@ def tables(value: object, most: int, place: Place) -> list[tuple[dict[str, Any],
     return [(entries(item, place.item(n)), place.item(n)) for n, item in enumerate(value, 1)]
 
 
-def refuse_unknown(table: dict[str, Any], known: Collection[str], place: Place) -> None:
+def read_keys(table: dict[str, Any], types: dict[str, Any], place: Place) -> dict[str, Any]:
     for key in table:
-        if key not in known:
-            raise place.error(f"unknown key {quote(key)}; {suggest(key, known)}")
+        # In TOML a key belongs to the last heading above it, which is easy to overlook.
+        if key not in types and place.homes and key in place.homes:
+            home = place.homes[key]
+            proper = f"under [{home}]" if home else "at the top, above the first [heading]"
+            raise place.error(f"the key {key!r} belongs {proper}")
+        if key not in types:
+            raise place.error(f"unknown key {quote(key)}; {suggest(key, types)}")
+    return {key: read(value, types[key], place / key) for key, value in table.items()}
 
 
-def checked_table(table: dict[str, Any], types: dict[str, Any], place: Place) -> dict[str, Any]:
-    refuse_unknown(table, types, place)
-    return {key: checked(key, value, types[key], place / key) for key, value in table.items()}
+def read(written: Any, hint: Any, place: Place) -> Any:
+    hint, *rules = get_args(hint) if get_origin(hint) is Annotated else (hint,)
+    value: Any
+    if isinstance(hint, type) and is_dataclass(hint):
+        values = read_keys(entries(written, place), types_of(hint), place)
+        for key in fields(hint):
+            if key.name not in values and key.default is key.default_factory is MISSING:
+                raise place.error(f"the key {key.name!r} is missing")
+        value = hint(**values)
+    elif get_origin(hint) is tuple and is_dataclass(each := get_args(hint)[0]):
+        if isinstance(written, list):  # a text is short for a table with only its first key
+            first = fields(each)[0].name
+            written = [{first: item} if isinstance(item, str) else item for item in written]
+        value = tuple(read(table, each, at) for table, at in tables(written, MAX_TABLES, place))
+    else:
+        value = _typed(written, hint, place)
+    for rule in rules if value is not None else ():
+        value = _within(value, rule, place) if isinstance(rule, Range) else rule(value, place)
+    if get_origin(hint) is tuple and _is_pair(hint) and value[0] > value[1]:
+        raise place.error(f"must be [lowest, highest], not {quote(written)}")
+    return value
 
 
-def checked(key: str, written: object, hint: Any, place: Place) -> Any:
-    """The value as its type, if it has that type and lies in the key's range."""
-    value = _typed(written, hint, place)
-    if value == () and key in RANGES:
+def _is_pair(hint: Any) -> bool:
+    return get_args(hint) in ((int, int), (float, float))
+
+
+def _within(value: Any, allowed: Range, place: Place) -> Any:
+    if value == ():
         raise place.error("the list is empty")
     for number in value if isinstance(value, tuple) else (value,):
-        if key in RANGES and number not in RANGES[key]:
-            raise place.error(f"must be {RANGES[key]}, not {quote(number).removesuffix('.0')}")
-    if key in LOWEST_AND_HIGHEST and value[0] > value[1]:
-        raise place.error(f"must be [lowest, highest], not {quote(written)}")
+        if number not in allowed:
+            raise place.error(f"must be {allowed}, not {quote(number).removesuffix('.0')}")
     return value
 
 
 def _typed(written: object, hint: Any, place: Place) -> Any:
     from pydantic import TypeAdapter, ValidationError
 
-    value, origin, arguments = written, typing.get_origin(hint), typing.get_args(hint)
-    if origin is typing.Literal and isinstance(value, str):
+    value, origin, arguments = written, get_origin(hint), get_args(hint)
+    if origin is Literal and isinstance(value, str):
         if (choice := value.strip().lower()) not in arguments:
             raise place.error(f"{quote(value)} is not known; {suggest(choice, arguments)}")
         return choice
     if origin is tuple and isinstance(value, list):
         value = tuple(value)
     elif origin is tuple and isinstance(value, int | float):
-        value = (value, value) if arguments[1:] == arguments[:1] else (value,)
+        value = (value, value) if _is_pair(hint) else (value,)
     elif hint is int and isinstance(value, float) and value.is_integer():
         value = int(value)
     is_fixed_list = origin is tuple and ... not in arguments

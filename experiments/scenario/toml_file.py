@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from detsfc.errors import InputError
+from detsfc.reading.limits import MAX_SCENARIO_BYTES
 from detsfc.reading.suggestion import quote
 from detsfc.reading.text import decode, legible, read_bytes
 
@@ -14,6 +15,10 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+# The parser's time and memory grow with the square of a key's parts.
+_MAX_KEY_PARTS = 32
+_PART = r"""[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')[ \t]*\."""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_PART}){{{_MAX_KEY_PARTS}}}", re.MULTILINE)
 _SLIPS = (
     (r"[\u201c\u201d\u2018\u2019]", 'use straight quotation marks (")'),
     (r"\u00a0", "the line holds a no-break space"),
@@ -27,8 +32,11 @@ _SLIPS = (
 )
 
 
-def read_toml(path: Path, limit_bytes: int) -> dict[str, Any]:
-    text = decode(read_bytes(path, limit_bytes), path)
+def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, MAX_SCENARIO_BYTES), path)
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {line}: a key has more than {_MAX_KEY_PARTS} dotted parts")
     try:
         document: dict[str, Any] = tomllib.loads(text)
         _check_text(document, path)

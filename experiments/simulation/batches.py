@@ -79,7 +79,7 @@ def solve_batch(plan: Plan, instance: Instance) -> "Batch":
 
 def _small_part(topology: Topology, model: Model) -> Topology:
     """The best-connected node and those fewest hops from it, with a share of every capacity."""
-    neighbours = Graph(topology).neighbours
+    neighbours = Graph(topology, Model()).neighbours
     reached = [max(range(len(neighbours)), key=lambda node: len(neighbours[node]))]
     for node in reached:
         if len(reached) < _NODES:

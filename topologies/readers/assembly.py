@@ -3,8 +3,8 @@
 from collections import Counter
 
 from detsfc.errors import InputError
-from detsfc.reading.limits import MAX_MEMORY_GB, MAX_NODE_CORES
-from detsfc.reading.record import Range, Record
+from detsfc.reading.limits import MAX_MEMORY_GB, MAX_NODE_CORES, Range
+from detsfc.reading.record import Record
 from detsfc.reading.suggestion import count, quote, some
 from detsfc.topologies.geography import LongitudeLatitude, flatten
 from detsfc.topologies.readers.draft import Draft

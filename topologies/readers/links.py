@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from detsfc.equations import propagation_ms
 from detsfc.model import Model
-from detsfc.reading.limits import MAX_LINK_GBPS, MAX_LINK_KM
-from detsfc.reading.record import Range, Record
+from detsfc.reading.limits import MAX_LINK_GBPS, MAX_LINK_KM, Range
+from detsfc.reading.record import Record
 from detsfc.reading.suggestion import closest, count, quote, some, suggest
 from detsfc.reading.text import key_of
 from detsfc.topologies.geography import LongitudeLatitude, direction, great_circle_km

@@ -8,7 +8,6 @@ from saved_files import saved
 
 from detsfc import InputError, Model, Vnf, Workload
 from detsfc.experiments.scenario.file import load_scenario, override, scenario_to_dict
-from detsfc.experiments.scenario.limits import RANGES
 from detsfc.experiments.scenario.schema import Arm, Emulation, Scenario
 from detsfc.experiments.scenario.settings import types_of
 from detsfc.experiments.scenario.toml_file import read_toml
@@ -29,7 +28,7 @@ def load(tmp_path):
 
 def test_the_example_sets_every_constant_to_its_default():
     assert load_scenario(DEFAULTS) == Scenario()
-    document = read_toml(DEFAULTS, 2**20)
+    document = read_toml(DEFAULTS)
     assert set(document) - {"format"} == set(types_of(Scenario)) - {"requests", "vnf_options"}
     for name, section in SECTIONS.items():
         assert set(document[name]) == set(types_of(section))
@@ -39,7 +38,7 @@ def test_every_number_has_a_range_and_every_key_is_in_the_manual():
     manual = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
     for section in (Scenario, Arm, Vnf, *SECTIONS.values()):
         for key, hint in types_of(section).items():
-            assert key in RANGES or not re.search(r"\b(int|float)\b", str(hint)), key
+            assert "Range(" in str(hint) or not re.search(r"\b(int|float)\b", str(hint)), key
             assert key in (*SECTIONS, "chain", "arms", "vnf_options") or f"`{key}`" in manual, key
 
 
@@ -142,6 +141,9 @@ def test_a_chain_has_up_to_16_vnfs(load):
         (VNF + "kind = 'image'\nimage = 'x'", "needs the key 'cycles_per_bit'"),
         (VNF + "kind = 'image'\nimage = '-v'\ncycles_per_bit = 1", "not the name of an image"),
         (PYTHON + "class = 'Metre'", "has no class 'Metre'; did you mean 'Meter'?"),
+        ("\n" + "a." * 40_000 + "a = 1", "line 2: a key has more than 32 dotted parts"),
+        ("[" + "'a' . " * 40_000 + "a]", "more than 32 dotted parts"),
+        ("x = {y = 1, " + '"\\"".' * 40_000 + "a = 1}", "more than 32 dotted parts"),
         ("#" * 2**20 + "\n", "limit of 1 MiB"),
     ],
     ids=lambda value: str(value)[-24:],
