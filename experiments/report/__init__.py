@@ -24,6 +24,9 @@ def render(folder: Path) -> Path:
 
 def print_summary(results: dict[str, Any]) -> None:
     """Prints the table and the verdict of an emulated run, given what ``save`` returned."""
-    from detsfc.experiments.report import terminal
+    from detsfc.experiments.report.findings import experiment_findings
+    from detsfc.experiments.report.terminal import print_run
+    from detsfc.experiments.results.reader import parse_results
 
-    terminal.print_summary(results)
+    parsed, findings = parse_results(results)
+    print_run(parsed, experiment_findings(parsed, findings))

@@ -1,13 +1,21 @@
-"""What a reader must know before trusting a run: failures, a noisy host, scales and pacing."""
+"""What a reader must know before trusting a run: failures, a noisy host, and how it was set up."""
 
-from detsfc.experiments.report.wording import count, listing, number, percent, sentence
-from detsfc.experiments.results.format import Results
-from detsfc.experiments.results.host import (
-    MAX_SPEED_DRIFT,
-    MAX_STALLED_SHARE,
-    drifts_too_much,
-    stalls_too_much,
+from detsfc.experiments.report.wording import arm_name, count, label, number, percent, sentence
+from detsfc.experiments.results.format import AcceptedChain, Results
+from detsfc.experiments.results.host import noisy_chains
+
+_SYNTHETIC = (
+    "Service time is synthetic: each VNF does its function and then {} until the time that the "
+    "paper's Eq. 9-10 give it, so it agrees with them by construction. This run tests {}, not the "
+    "model of CPU time."
 )
+_SERVICES = {
+    "compute": _SYNTHETIC.format("burns CPU", "the network, pinning and contention"),
+    "paced": _SYNTHETIC.format("waits", "the network and the control plane"),
+    "real": "Service time is real: no work was added to the VNFs' own, so this run also tests the "
+    "model of CPU time.",
+}
+_SERVICES_IN_SHORT = {"compute": "synthetic service time", "paced": "synthetic service time, paced"}
 
 
 def failures(results: Results) -> list[str]:
@@ -27,83 +35,96 @@ def cautions(results: Results) -> list[str]:
     return [note for note in dict.fromkeys(notes) if note]
 
 
+def service_statement(results: Results) -> str:
+    return _SERVICES.get(str(results.environment.get("service")), "")
+
+
+def set_up(results: Results) -> list[str]:
+    """What qualifies every figure of the run, in a few words each."""
+    notes = [_SERVICES_IN_SHORT.get(str(results.environment.get("service")), "")]
+    if results.environment.get("priority") == "realtime":
+        notes.append("real-time priority")
+    notes += [f"{kind} scale {scale:g}" for kind, scale in _scales(results).items()]
+    return [note for note in notes if note]
+
+
 def small_print(results: Results) -> str:
-    """The same in a few words, for the foot of a figure."""
-    notes = []
-    if failures(results):
-        notes.append("failed or incomplete run")
-    if results.host.noisy:
-        notes.append("noisy host")
-    if results.environment.get("service") == "paced":
-        notes.append("paced VNFs")
-    for kind in ("time", "rate"):
-        if scale := _scale(results, kind):
-            notes.append(f"{kind} scale {scale:g}")
+    """For the foot of a figure."""
+    notes = ["failed or incomplete run"] * bool(failures(results))
+    notes += ["noisy host"] * results.host.noisy + set_up(results)
     return f"Note: {'; '.join(notes)}." if notes else ""
 
 
 def host_statement(results: Results) -> str:
-    host = results.host
+    host, chains = results.host, results.undisturbed()
     if not host.watched_s:
         probed = any(arm.sent for arm in results.arms)
         return "The host was not watched, so its stalls are unknown." if probed else ""
-    stalls = f"did not stall in {host.watched_s:.3g} s"
+    stalls = f"The host did not stall in {host.watched_s:.3g} s."
     if host.stall_count:
         stalls = (
-            f"stalled {count(host.stall_count, 'time')} in {number(host.watched_s, 0)} s "
+            f"The host stalled {count(host.stall_count, 'time')} in {host.watched_s:.3g} s "
             f"({percent(host.stalled_share)} of the time, "
-            f"{number(host.longest_stall_ms, 1)} ms at the longest)"
+            f"{number(host.longest_stall_ms, 1)} ms at the longest)."
         )
-    speed = ""
-    if host.speed_median is not None:
-        speed = f", and its CPU ran at a median {host.speed_median:.0%} of the calibrated speed"
-        if host.speed_worst is not None and drifts_too_much(host.speed_worst):
-            speed += f" ({host.speed_worst:.0%} in its worst stretch)"
-    return f"The host {stalls}{speed}."
+    if all(chain.waited_ms is None for chain in chains):
+        return stalls
+    delayed, sent = sum(c.delayed for c in chains), sum(c.sent for c in chains)
+    return f"{stalls} Stalls and waits for a core delayed {delayed:,} of {count(sent, 'probe')}."
+
+
+def noise_in_short(results: Results) -> str:
+    if not (noisy := noisy_chains(results.undisturbed())):
+        return "The host was too noisy to trust." if results.host.noisy else ""
+    cause = "waits for a core" if _waited(noisy[0]) else "stalls"
+    worst = f"{noisy[0].delayed / noisy[0].sent:.0%} of the probes of {label(noisy[0].id, 12)}"
+    return f"Noisy host: {cause} delayed {worst}."
 
 
 def _noise(results: Results) -> str:
-    host = results.host
-    if not host.noisy:
-        return ""
-    broken = []
-    if stalls_too_much(host.stalled_share):
-        broken.append(f"stall for at most {MAX_STALLED_SHARE:.0%} of the time")
-    if drifts_too_much(host.speed_worst or host.speed_median):
-        broken.append(f"keep within {MAX_SPEED_DRIFT:.0%} of its calibrated speed")
-    # Stretching time makes a stall count for less, but not a change of speed.
-    remedy = ", or raise the time scale" if stalls_too_much(host.stalled_share) else ""
-    rule = f" A host must {listing(broken)}." if broken else ""
+    if not (noisy := noisy_chains(results.undisturbed())):
+        return noise_in_short(results)
+    worst = noisy[0]
+    remedy = "Run again when the host is idle, or raise the time scale."
+    if _waited(worst):
+        remedy = "Stop other work on the VNFs' cores, or use --priority realtime."
+        if worst.offered_mbps:
+            remedy = "The host has too few cores for this load: raise the time scale."
     return (
-        f"The host was too noisy to trust these latencies. {host_statement(results)}{rule} "
-        f"Run again when it is idle{remedy}."
+        f"The host was too noisy to trust the latency of {count(len(noisy), 'chain')}. It delayed "
+        f"{worst.delayed:,} of the {count(worst.sent, 'probe')} of the worst, {label(worst.id)} "
+        f"under “{arm_name(worst.arm)}”. There the mean probe took {number(worst.mean_ms)} ms, "
+        f"in which its VNFs waited {number(worst.waited_ms)} ms for a core and the chain's cores "
+        f"stalled for {number(worst.stalled_ms)} ms. {remedy}"
     )
 
 
+def _waited(chain: AcceptedChain) -> bool:
+    """Whether most of the delay was a wait that no stall explains."""
+    return (chain.waited_ms or 0) > 2 * (chain.stalled_ms or 0)
+
+
 def _conditions(results: Results) -> list[str]:
-    environment, notes = results.environment, []
-    if environment.get("service") == "paced":
-        notes.append(
-            "The VNFs were paced: each did its function and then waited until its modeled time. "
-            "This run tests the network and the control plane, not the model of CPU time."
-        )
+    environment, scales, notes = results.environment, _scales(results), []
     if environment.get("runtime") == "process":
         notes.append("The VNFs ran as plain processes, not in Docker containers.")
     if environment.get("realtime") is False:
         notes.append(
             "The host refused real-time priority, so some stalls may be the testbed's own load."
         )
-    elif environment.get("realtime") and environment.get("cpus") != 1 and _mixes_guards(results):
+    elif environment.get("priority") == "realtime":
+        notes.append("Pinned VNFs ran at real-time priority.")
+    elif "priority" not in environment and environment.get("realtime") and _had_margin(results):
         notes.append(
-            "Guarded chains' pinned VNFs ran at real-time priority, and the others at normal "
-            "priority. That is part of the difference between the arms."
+            "In the release that measured this run, a safety margin also gave a chain's pinned "
+            "VNFs real-time priority. That is part of any difference between the arms."
         )
-    if scale := _scale(results, "time"):
+    if scale := scales.get("time"):
         notes.append(
             f"Time scale {scale:g}: budgets, delays and work are {scale:g} times the model's. "
-            "All times shown are those on the wire."
+            "All times shown are emulated time, as measured."
         )
-    if scale := _scale(results, "rate"):
+    if scale := scales.get("rate"):
         notes.append(
             f"Rate scale {scale:g}: links and reservations carried {scale:g} times the model's "
             "rates. Chains are listed with the model's rates."
@@ -111,11 +132,10 @@ def _conditions(results: Results) -> list[str]:
     return notes
 
 
-def _mixes_guards(results: Results) -> bool:
-    guards = {arm.guard for arm in results.arms}
-    return True in guards and (False in guards or results.experiment == "pinning")
+def _had_margin(results: Results) -> bool:
+    return results.environment.get("cpus") != 1 and any(arm.guard for arm in results.arms)
 
 
-def _scale(results: Results, kind: str) -> float | None:
-    scale = results.environment.get(f"{kind}_scale")
-    return scale if isinstance(scale, int | float) and scale != 1 else None
+def _scales(results: Results) -> dict[str, float]:
+    scales = {kind: results.environment.get(f"{kind}_scale") for kind in ("time", "rate")}
+    return {kind: x for kind, x in scales.items() if isinstance(x, int | float) and x != 1}

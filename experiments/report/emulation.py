@@ -8,16 +8,16 @@ from matplotlib.figure import Figure
 
 from detsfc.experiments.report import style
 from detsfc.experiments.report.cautions import host_statement, small_print
-from detsfc.experiments.report.figure_chains import latency_figure, stage_figure
 from detsfc.experiments.report.figure_experiments import experiment_figure
-from detsfc.experiments.report.figure_map import drawn_singly, map_figure
-from detsfc.experiments.report.figure_prediction import prediction_figure
-from detsfc.experiments.report.figure_probes import distribution_figure, timeline_figure
-from detsfc.experiments.report.findings import SIGNIFICANCE, conditions
+from detsfc.experiments.report.figures.accuracy import accuracy_figure
+from detsfc.experiments.report.figures.chains import latency_figure, stage_figure
+from detsfc.experiments.report.figures.map import drawn_singly, map_figure
+from detsfc.experiments.report.figures.probes import distribution_figure, timeline_figure
+from detsfc.experiments.report.findings import SIGNIFICANCE, conditions, experiment_findings
 from detsfc.experiments.report.page import write_page
 from detsfc.experiments.report.verdict import verdict
 from detsfc.experiments.results.format import Results, StageResult
-from detsfc.experiments.results.host import MAX_SPEED_DRIFT, MAX_STALLED_SHARE
+from detsfc.experiments.results.host import LEAST_DELAY, MAX_DELAYED
 from detsfc.experiments.results.reader import StoredRun
 from detsfc.experiments.results.statistics import mean
 
@@ -56,7 +56,8 @@ def write_report(run: StoredRun, folder: Path) -> Path:
         started=started,
         results=results,
         findings=run.findings,
-        verdict=verdict(results, run.findings),
+        verdict=verdict(results),
+        finding=experiment_findings(results, run.findings),
         host_statement=host_statement(results),
         conditions=conditions(results),
         stage_rows=_stage_rows(results),
@@ -64,8 +65,8 @@ def write_report(run: StoredRun, folder: Path) -> Path:
         drawings=drawings,
         drawn_singly=drawn_singly(results),
         significance=SIGNIFICANCE,
-        max_stalled_share=MAX_STALLED_SHARE,
-        max_speed_drift=MAX_SPEED_DRIFT,
+        least_delay=LEAST_DELAY,
+        max_delayed=MAX_DELAYED,
     )
 
 
@@ -77,7 +78,7 @@ def _figures(run: StoredRun) -> list[tuple[str, Figure]]:
         figures += [("latency", latency_figure(results)), ("map", map_figure(results))]
     if any(chain.received for chain in results.accepted()):
         figures += [("stages", stage_figure(results)), ("distribution", distribution_figure(run))]
-    if accuracy := prediction_figure(results):
+    if accuracy := accuracy_figure(results):
         figures.append(("prediction", accuracy))
     if run.probed:
         figures.append(("timeline", timeline_figure(run)))

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from detsfc.experiments.report import style
+from detsfc.experiments.report.figures.legend import Entry, add_legend, key
 from detsfc.experiments.report.findings import jitter_series
-from detsfc.experiments.report.legend import Entry, add_legend, key
 from detsfc.experiments.report.wording import arm_name, label
 from detsfc.experiments.results.reader import StoredRun
 from detsfc.experiments.results.statistics import percentiles

@@ -15,11 +15,9 @@ from detsfc.experiments.report.wording import (
 )
 from detsfc.experiments.results.arms import on_time
 from detsfc.experiments.results.format import AcceptedChain, ArmResult, Fault, Findings, Results
-from detsfc.experiments.results.statistics import change, median, percentiles
+from detsfc.experiments.results.statistics import change, median
 
 SIGNIFICANCE = 0.05
-DISTURBED = ("pinning", "congestion")
-"""The experiments whose arms are conditions: all but the first disturb the chains on purpose."""
 
 _FULL_LINK_SHARE = 0.9
 
@@ -39,12 +37,6 @@ def experiment_findings(results: Results, findings: Findings) -> list[str]:
     """Sentences, the main one first. None for a plain run, or one that ended too early."""
     finder = _FINDERS.get(results.experiment)
     return finder(results, findings) if finder else []
-
-
-def undisturbed(results: Results) -> list[AcceptedChain]:
-    """The chains that the prediction is meant for."""
-    only_first = results.experiment in DISTURBED and results.arms
-    return results.accepted(results.arms[0].name if only_first else None)
 
 
 def conditions(results: Results) -> list[Condition]:
@@ -205,18 +197,6 @@ def _demo(results: Results, _: Findings) -> list[str]:
         f"The live lab ran {count(len({c.id for c in chains}), 'chain')} and delivered "
         f"{percent(on_time(chains))} of {count(sent, 'probe')} on time. That includes any time "
         "in which a chain was disturbed on purpose.",
-    ]
-
-
-def deployment(results: Results) -> list[str]:
-    timed = [chain for chain in results.accepted() if chain.deploy_ms]
-    if not timed:
-        return []
-    usual_s, longest_s = percentiles((chain.deploy_ms / 1e3 for chain in timed), (50, 100))
-    return [
-        f"The median chain was live {number(usual_s)} s after its request, and the slowest after "
-        f"{number(longest_s)} s. Placing it and installing its rules took a median "
-        f"{number(median(chain.place_ms for chain in timed), 1)} ms."
     ]
 
 

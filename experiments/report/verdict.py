@@ -1,15 +1,11 @@
-"""What a run showed, in plain words. The page and the terminal say the same."""
+"""What a run showed, in plain words: whole for the page, and in short for the terminal."""
 
+import textwrap
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from detsfc.experiments.report.cautions import cautions, failures, host_statement
-from detsfc.experiments.report.findings import (
-    DISTURBED,
-    deployment,
-    experiment_findings,
-    undisturbed,
-)
+from detsfc.experiments.report import cautions
 from detsfc.experiments.report.wording import (
     arm_name,
     count,
@@ -18,49 +14,90 @@ from detsfc.experiments.report.wording import (
     percent,
     signed_percent,
 )
-from detsfc.experiments.results.format import ArmResult, Findings, RejectedChain, Results
-from detsfc.experiments.results.statistics import change, median, share
+from detsfc.experiments.results.arms import error_range
+from detsfc.experiments.results.format import ArmResult, RejectedChain, Results
+from detsfc.experiments.results.statistics import change, median, percentiles, share
+
+MAX_LINES, MAX_WIDTH = 5, 100
 
 
 @dataclass(frozen=True)
 class Verdict:
     failures: list[str]
-    statements: list[str]
-    """The first is the headline."""
+    accuracy: str
+    """How far measured latency lies from modeled."""
+    service: str
+    outcome: list[str]
+    """Who was on time, and at what cost."""
     details: list[str]
     cautions: list[str]
 
 
-def verdict(results: Results, findings: Findings) -> Verdict:
-    found = experiment_findings(results, findings)
-    general = [
+def verdict(results: Results) -> Verdict:
+    outcome = [
         _delivery(results),
         f"{_cost(results)} {_rejections(results)}".strip(),
         *(_buffer(arm) for arm in results.arms if arm.hold),
-        _prediction(results),
-    ]
-    details = [
-        *(general if found else ()),
-        _losses(results),
-        *deployment(results),
-        "" if results.host.noisy else host_statement(results),
     ]
     return Verdict(
-        failures(results),
-        [sentence for sentence in found or general if sentence],
-        [sentence for sentence in details if sentence],
-        cautions(results),
+        cautions.failures(results),
+        _accuracy(results),
+        cautions.service_statement(results),
+        [sentence for sentence in outcome if sentence],
+        [each for each in (_losses(results), _prediction(results), _deployment(results)) if each],
+        cautions.cautions(results),
     )
+
+
+def in_short(results: Results, finding: Sequence[str] = ()) -> list[str]:
+    """At most five short lines. ``finding`` is a named experiment's, the main sentence first."""
+    failed = [failure.partition(". What follows")[0] for failure in cautions.failures(results)]
+    probed = any(arm.sent for arm in results.arms)
+    lines = [*failed[:1], *finding[:1], _accuracy(results), *(_scores(results) if probed else ())]
+    notes = cautions.set_up(results)
+    if warnings := len(set(results.warnings)):
+        notes.append(f"{count(warnings, 'warning')} in the report")
+    last = [cautions.noise_in_short(results), f"Note: {'; '.join(notes)}." if notes else ""]
+    last = [line for line in last if line]
+    lines = [line for line in lines if line][: MAX_LINES - len(last)] + last
+    return [textwrap.shorten(line, MAX_WIDTH, placeholder=" ...") for line in lines]
+
+
+def _accuracy(results: Results) -> str:
+    errors = [c.model_error for c in results.undisturbed() if c.model_error is not None]
+    if not errors:
+        if any(arm.sent for arm in results.arms):
+            return "No undisturbed probe arrived, so there is no latency to set beside the model."
+        if results.chains and not results.accepted():
+            return "No request was accepted, so nothing was measured."
+        return "No probe was sent, so nothing was measured."
+    side = "above" if min(errors) >= 0 else "below" if max(errors) <= 0 else "from"
+    usual, worst = error_range(errors)
+    subject = "Undisturbed, measured" if results.disturbed_arms else "Measured"
+    rest = f" for the median chain, and {percent(worst)} for the worst" if errors[1:] else ""
+    return f"{subject} latency lies {percent(usual)} {side} modeled{rest}."
+
+
+def _scores(results: Results) -> list[str]:
+    arms = [arm for arm in results.arms if arm.sent]
+    each = ", ".join(f"{arm_name(arm.name)} {percent(arm.on_time)}" for arm in arms)
+    if len(each) > MAX_WIDTH - 10:
+        each = f"{', '.join(percent(arm.on_time) for arm in arms)}, in the table's order"
+    lines = [f"On time: {each}."]
+    if _costed(results) == arms and (shared := arms[0].shared_requests):
+        cores = ", ".join([str(arms[0].shared_cores), *(_cores(arm, arms[0]) for arm in arms[1:])])
+        lines.append(
+            f"Cores for {'the same ' * (len(arms) > 1)}{count(shared, 'request')}: {cores}."
+        )
+    return lines
 
 
 def _delivery(results: Results) -> str:
     probed = [arm for arm in results.arms if arm.sent]
     if not probed:
-        if results.chains and not results.accepted():
-            return "No request was accepted, so nothing was measured."
-        return "No probe was sent, so nothing was measured."
+        return ""
     first, *others = probed
-    if results.experiment in (*DISTURBED, "demo"):
+    if not _costed(results):
         shares = [f"{percent(arm.on_time)} under “{arm_name(arm.name)}”" for arm in probed]
         sentence = f"Packets delivered on time: {listing(shares)}."
     else:
@@ -75,10 +112,19 @@ def _delivery(results: Results) -> str:
     return sentence
 
 
+def _costed(results: Results) -> list[ArmResult]:
+    """Conditions all cost the same, and the arms of the live lab were not given the same work."""
+    if results.disturbed_arms or results.experiment == "demo":
+        return []
+    return [arm for arm in results.arms if arm.accepted]
+
+
+def _cores(arm: ArmResult, first: ArmResult) -> str:
+    return f"{arm.shared_cores} ({signed_percent(change(arm.shared_cores, first.shared_cores))})"
+
+
 def _cost(results: Results) -> str:
-    arms = [arm for arm in results.arms if arm.accepted]
-    # In the live lab, the arms are whatever the class chose, and were not given the same work.
-    if not arms or results.experiment in (*DISTURBED, "demo"):
+    if not (arms := _costed(results)):
         return ""
     first, *others = arms
     if not others:
@@ -91,11 +137,8 @@ def _cost(results: Results) -> str:
             f"Cores for each chain: {listing(each)}."
         )
     requests = count(first.shared_requests, "request")
-    costs = [f"{arm_name(first.name)} used {count(first.shared_cores, 'core')}"] + [
-        f"{arm_name(arm.name)} {arm.shared_cores} "
-        f"({signed_percent(change(arm.shared_cores, first.shared_cores))})"
-        for arm in others
-    ]
+    costs = [f"{arm_name(first.name)} used {count(first.shared_cores, 'core')}"]
+    costs += [f"{arm_name(arm.name)} {_cores(arm, first)}" for arm in others]
     if all(arm.accepted == arm.shared_requests for arm in arms):
         return f"For the same {requests}, {listing(costs)}."
     return (
@@ -133,22 +176,24 @@ def _buffer(arm: ArmResult) -> str:
 
 
 def _prediction(results: Results) -> str:
-    chains = undisturbed(results)
-    errors = [abs(chain.error) for chain in chains if chain.error is not None]
-    if not errors:
+    usual, worst = error_range(chain.error for chain in results.undisturbed())
+    if usual is None:
         return ""
-    excess = median(change(chain.unbuffered_ms, chain.modeled_ms) for chain in chains)
-    sentence = "The measured median"
-    if results.experiment in DISTURBED:
-        sentence = f"Under “{arm_name(results.arms[0].name)}”, the measured median"
-    sentence += f" was {percent(median(errors))} off the prediction"
-    if len(errors) > 1:
-        sentence += f" for the median chain and {percent(max(errors))} for the worst"
-    if excess is None:
-        return f"{sentence}."
     return (
-        f"{sentence}. It lay {percent(abs(excess))} {'above' if excess >= 0 else 'below'} the "
-        "paper's model, which has no switching overhead."
+        f"Against the prediction, which adds the testbed's calibrated overhead to the model, the "
+        f"median chain was {percent(usual)} off and the worst {percent(worst)}."
+    )
+
+
+def _deployment(results: Results) -> str:
+    timed = [chain for chain in results.accepted() if chain.deploy_ms]
+    if not timed:
+        return ""
+    usual_s, longest_s = percentiles((chain.deploy_ms / 1e3 for chain in timed), (50, 100))
+    return (
+        f"The median chain was live {number(usual_s)} s after its request, and the slowest after "
+        f"{number(longest_s)} s. Placing it and installing its rules took a median "
+        f"{number(median(chain.place_ms for chain in timed), 1)} ms."
     )
 
 

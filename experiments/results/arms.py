@@ -1,6 +1,6 @@
 """The statistics of each arm, over its chains."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from detsfc.experiments.results.format import AcceptedChain, ArmResult, Chain
 from detsfc.experiments.results.statistics import difference, median, share
@@ -22,7 +22,8 @@ def summarise_arms(chains: Sequence[Chain]) -> list[ArmResult]:
 def _arm(chains: Sequence[Chain], shared_ids: set[str]) -> ArmResult:
     accepted = [chain for chain in chains if isinstance(chain, AcceptedChain)]
     shared = [chain for chain in accepted if chain.id in shared_ids]
-    errors = [abs(chain.error) for chain in accepted if chain.error is not None]
+    median_error, worst_error = error_range(chain.error for chain in accepted)
+    median_model_error, worst_model_error = error_range(chain.model_error for chain in accepted)
     return ArmResult(
         name=chains[0].arm,
         algorithm=chains[0].algorithm,
@@ -38,8 +39,10 @@ def _arm(chains: Sequence[Chain], shared_ids: set[str]) -> ArmResult:
         late=sum(chain.late for chain in accepted),
         late_in_stall=sum(chain.late_in_stall for chain in accepted),
         on_time=on_time(accepted),
-        median_error=median(errors),
-        worst_error=max(errors, default=None),
+        median_error=median_error,
+        worst_error=worst_error,
+        median_model_error=median_model_error,
+        worst_model_error=worst_model_error,
         slack_ms=median(difference(chain.budget_ms, chain.median_ms) for chain in accepted),
         spread_ms=median(chain.spread_ms for chain in accepted),
         arrival_spread_ms=median(chain.arrival_spread_ms for chain in accepted),
@@ -48,6 +51,12 @@ def _arm(chains: Sequence[Chain], shared_ids: set[str]) -> ArmResult:
         shared_cores=sum(sum(chain.cores) for chain in shared),
         shared_on_time=on_time(shared),
     )
+
+
+def error_range(errors: Iterable[float | None]) -> tuple[float | None, float | None]:
+    """The median and the largest, whatever their sign."""
+    sizes = [abs(error) for error in errors if error is not None]
+    return median(sizes), max(sizes, default=None)
 
 
 def on_time(chains: Sequence[AcceptedChain]) -> float | None:

@@ -56,6 +56,10 @@ class AcceptedChain(ChainStatistics, Chain):
     modeled_ms: float
     predicted_ms: float
     error: float | None
+    model_error: float | None = None
+    delayed: int = 0
+    stalled_ms: float | None = None
+    waited_ms: float | None = None
     path: list[str]
     nodes: list[str]
     cores: list[int]
@@ -106,6 +110,8 @@ class ArmResult:
     on_time: float | None
     median_error: float | None
     worst_error: float | None
+    median_model_error: float | None = None
+    worst_model_error: float | None = None
     slack_ms: float | None
     spread_ms: float | None
     arrival_spread_ms: float | None
@@ -123,14 +129,8 @@ class HostResult:
     stalled_share: float | None
     median_stall_ms: float | None
     longest_stall_ms: float | None
-    speed_p05: float | None
-    speed_median: float | None
-    speed_p95: float | None
-    speed_worst: float | None = None
     stalls: list[tuple[float, float, int]]
     """Start in seconds, length in milliseconds, CPU."""
-    speeds: list[tuple[float, float]]
-    """Seconds, and speed as a share of the calibrated speed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,10 +152,15 @@ class Results:
     scenario: dict[str, Any]
     topology: Topology
     host: HostResult
+    disturbed_arms: list[str] = field(default_factory=list)
 
     def accepted(self, arm: str | None = None) -> list[AcceptedChain]:
         """The accepted chains of one arm, or of all."""
         return [c for c in self.chains if isinstance(c, AcceptedChain) and arm in (None, c.arm)]
+
+    def undisturbed(self) -> list[AcceptedChain]:
+        """The accepted chains that the model is meant for."""
+        return [chain for chain in self.accepted() if chain.arm not in self.disturbed_arms]
 
 
 @dataclass(frozen=True)

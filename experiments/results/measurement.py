@@ -1,4 +1,4 @@
-"""What a run collects, before any statistics. Times are as they were on the wire."""
+"""What a run collects, before any statistics. Times are emulated time."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -58,6 +58,8 @@ class Measurement:
     chains: list[ChainRun] = field(default_factory=list)
     host: HostRecord = field(default_factory=HostRecord)
     findings: dict[str, Any] = field(default_factory=dict)
+    disturbed_arms: list[str] = field(default_factory=list)
+    """The arms whose chains were disturbed on purpose, so that the model is not meant for them."""
     warnings: list[str] = field(default_factory=list)
     failure: str | None = None
     """Why the run ended early or does not count."""

@@ -6,7 +6,7 @@ import io
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from detsfc.errors import InputError
+from detsfc.experiments.results.arms import error_range
 from detsfc.experiments.results.format import (
     FORMAT,
     RESULTS_FILE,
@@ -22,7 +23,7 @@ from detsfc.experiments.results.format import (
     Findings,
     Results,
 )
-from detsfc.experiments.results.statistics import mean
+from detsfc.experiments.results.statistics import change, mean
 
 _T = TypeVar("_T")
 _MAX_HEADER_ROW = 10
@@ -88,7 +89,25 @@ def parse_results(document: dict[str, Any], file: str = RESULTS_FILE) -> tuple[R
         if isinstance(chain, AcceptedChain):
             for name in sorted({*chain.path, *chain.nodes} - nodes):
                 raise InputError(f"{file}, chains[{index}]: {name!r} is not in the topology")
+    if "disturbed_arms" not in document:
+        results = _completed(results)
     return results, parse_findings(results, file)
+
+
+def _completed(results: Results) -> Results:
+    """Works out the keys that the first release did not store."""
+    chains = [
+        replace(chain, model_error=change(chain.unbuffered_ms, chain.modeled_ms))
+        if isinstance(chain, AcceptedChain)
+        else chain
+        for chain in results.chains
+    ]
+    results, arms = replace(results, chains=chains), []
+    for arm in results.arms:
+        usual, worst = error_range(chain.model_error for chain in results.accepted(arm.name))
+        arms.append(replace(arm, median_model_error=usual, worst_model_error=worst))
+    disturbed = arms[1:] if results.experiment in ("pinning", "congestion") else []
+    return replace(results, arms=arms, disturbed_arms=[arm.name for arm in disturbed])
 
 
 def parse_findings(results: Results, file: str = RESULTS_FILE) -> Findings:

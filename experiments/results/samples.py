@@ -16,12 +16,12 @@ from detsfc.experiments.results.statistics import (
 _COLUMNS = (
     *("chain_index", "id", "arm", "algorithm", "hold", "sequence", "sent_s", "budget_ms"),
     *("latency_ms", "arrival_ms", "status", "stall_ms", "late_in_stall", "proven"),
-    *("sent_ns", "arrived_ns", "received_ns", "buffer_ms"),
+    *("sent_ns", "arrived_ns", "received_ns", "buffer_ms", "waited_ms"),
 )
 
 
 def write_samples(
-    path: Path, chains: Sequence[ChainRun], stalls: StallClock, started_ns: int
+    path: Path, chains: Sequence[ChainRun], stalls: Sequence[StallClock], started_ns: int
 ) -> None:
     stages = [
         f"vnf{index // 2 + 1}_ms" if index % 2 else f"link{index // 2}_ms"
@@ -31,7 +31,7 @@ def write_samples(
     rows = (
         row + [None] * (len(header) - len(row))
         for index, chain in enumerate(chains)
-        for row in _rows(index, chain, stalls, started_ns)
+        for row in _rows(index, chain, stalls[index], started_ns)
     )
     write_table(path, header, rows)
 
@@ -55,5 +55,6 @@ def _rows(
             None if lost else sample.proven,
             *(sample.sent_ns, sample.arrived_ns, sample.received_ns),
             buffer_ms(sample) if chain.hold else None,
+            None if lost else sample.waited_ns / 1e6,
             *(stage_times_ms(sample, vnfs, chain.hold) if chain.stages else ()),
         ]

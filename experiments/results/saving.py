@@ -1,6 +1,7 @@
 """Turns a measurement into results, and stores both."""
 
 import dataclasses
+import functools
 import json
 import math
 from collections.abc import Mapping
@@ -26,7 +27,7 @@ from detsfc.experiments.results.format import (
     Results,
     StageResult,
 )
-from detsfc.experiments.results.host import summarise_host
+from detsfc.experiments.results.host import is_delayed, noisy_chains, summarise_host
 from detsfc.experiments.results.measurement import ChainRun, Measurement
 from detsfc.experiments.results.samples import write_samples
 from detsfc.experiments.results.statistics import (
@@ -43,23 +44,34 @@ from detsfc.placement import Rejection
 
 __all__ = ["give_to_user", "new_folder", "save", "summarise", "write_file", "write_table"]
 
+_NO_LONGER_MEASURED: dict[str, Any] = {
+    **dict.fromkeys(("speed_p05", "speed_median", "speed_p95", "speed_worst")),
+    "speeds": (),
+}
+"""Keys of format 1 that programs may still look up."""
+
 
 def save(measurement: Measurement, folder: Path) -> dict[str, Any]:
     """Writes samples.csv and results.json, and returns what the latter holds.
 
     The samples go first: they cannot be made again if anything after them fails.
     """
-    stalls = StallClock(measurement.host.stalls)
-    write_samples(folder / SAMPLES_FILE, measurement.chains, stalls, _started_ns(measurement) or 0)
+    clocks = _clocks(measurement)
+    write_samples(folder / SAMPLES_FILE, measurement.chains, clocks, _started_ns(measurement) or 0)
     document: dict[str, Any] = _plain(summarise(measurement))
+    document["host"] |= _plain(_NO_LONGER_MEASURED)
     write_file(folder / RESULTS_FILE, json.dumps(document, indent=1, ensure_ascii=False) + "\n")
     return document
 
 
 def summarise(measurement: Measurement) -> Results:
     """Every statistic of a run, whole or cut short. Writes nothing."""
-    stalls = StallClock(measurement.host.stalls)
-    chains = [_chain(run, stalls) for run in measurement.chains]
+    chains = list(map(_chain, measurement.chains, _clocks(measurement)))
+    calm = [
+        chain
+        for chain in chains
+        if isinstance(chain, AcceptedChain) and chain.arm not in measurement.disturbed_arms
+    ]
     started_ns = _started_ns(measurement)
     return Results(
         format=FORMAT,
@@ -76,8 +88,15 @@ def summarise(measurement: Measurement) -> Results:
         findings=measurement.findings,
         scenario=measurement.scenario,
         topology=measurement.topology,
-        host=summarise_host(measurement.host, started_ns or 0),
+        host=summarise_host(measurement.host, started_ns or 0, bool(noisy_chains(calm))),
+        disturbed_arms=measurement.disturbed_arms,
     )
+
+
+def _clocks(measurement: Measurement) -> list[StallClock]:
+    """For each chain, the stalls on the cores that it used."""
+    clock = functools.cache(lambda cpus: StallClock(measurement.host.stalls, cpus))
+    return [clock(frozenset(run.cpus)) for run in measurement.chains]
 
 
 def _chain(run: ChainRun, stalls: StallClock) -> AcceptedChain | RejectedChain:
@@ -94,14 +113,20 @@ def _chain(run: ChainRun, stalls: StallClock) -> AcceptedChain | RejectedChain:
     if isinstance(outcome, Rejection):
         return RejectedChain(**asked, accepted=False, cause=outcome.cause, reason=str(outcome))
     measured = chain_statistics(run.samples, run.budget_ms, stalls)
+    median_ms = measured.arrival_median_ms if run.hold else measured.median_ms
+    modeled_ms = math.fsum(stage.modeled_ms for stage in run.stages)
     predicted_ms = math.fsum(stage.predicted_ms for stage in run.stages)
     return AcceptedChain(
         **asked,
         **dataclasses.asdict(measured),
         accepted=True,
-        modeled_ms=math.fsum(stage.modeled_ms for stage in run.stages),
+        modeled_ms=modeled_ms,
         predicted_ms=predicted_ms,
-        error=change(measured.arrival_median_ms if run.hold else measured.median_ms, predicted_ms),
+        error=change(median_ms, predicted_ms),
+        model_error=change(median_ms, modeled_ms),
+        delayed=sum(is_delayed(sample, modeled_ms, stalls) for sample in run.samples),
+        stalled_ms=mean(map(stalls.in_flight_ms, run.samples)),
+        waited_ms=mean(s.waited_ns / 1e6 for s in run.samples if s.received_ns is not None),
         path=list(outcome.path),
         nodes=list(outcome.nodes),
         cores=list(outcome.cores),

@@ -1,7 +1,7 @@
 """The statistics of one chain's probes, as pure functions."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
@@ -43,9 +43,10 @@ class ChainStatistics:
 
 
 class StallClock:
-    """Measures the time in which any core was stalled. Stalls that overlap count once."""
+    """Measures the time in which one of the cores, or else any, stalled. Overlaps count once."""
 
-    def __init__(self, stalls: Iterable[Stall] = ()) -> None:
+    def __init__(self, stalls: Iterable[Stall] = (), cpus: Collection[int] = ()) -> None:
+        stalls = [stall for stall in stalls if not cpus or stall.cpu in cpus]
         self._starts_ns: list[int] = []
         self._ends_ns: list[int] = []
         for stall in sorted(stalls, key=lambda stall: stall.start_ns):

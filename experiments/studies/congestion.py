@@ -25,6 +25,7 @@ def conduct(lab: Lab, requests: list[Request]) -> None:
         idle, reserved, unreserved = (
             steps.label_for(lab, arm, condition) for condition in (IDLE, RESERVED, UNRESERVED)
         )
+        lab.measurement.disturbed_arms += [reserved, unreserved]
         steps.remove_all(lab)
         calm = steps.deploy(lab, requests, arm, idle)
         loaded = [lab.branch(run.request.id, reserved) for run in calm]

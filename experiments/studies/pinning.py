@@ -23,6 +23,7 @@ def conduct(lab: Lab, requests: list[Request]) -> None:
         for condition, pinned, hog_cores in conditions:
             steps.remove_all(lab)
             label = steps.label_for(lab, arm, condition)
+            lab.measurement.disturbed_arms += [label] * bool(hog_cores)
             runs = steps.deploy(lab, requests, arm, label, pinned=pinned)
             lab.emulator.set_hogs(len(cores.all) if hog_cores else 0, hog_cores)
             steps.probe(lab, runs)

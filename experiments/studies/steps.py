@@ -44,9 +44,7 @@ def deploy(
         for number, request in enumerate(requests, 1):
             run = lab.add(request, arm, label, reserved=reserved, pinned=pinned)
             lab.measurement.chains.append(run)
-            if isinstance(run.outcome, Rejection):
-                say(f"  {request.id} is rejected, {run.outcome}")
-            else:
+            if not isinstance(run.outcome, Rejection):
                 accepted.append(run)
             show(number)
     return accepted

@@ -1,5 +1,6 @@
 """Measurements with invented, seeded samples, for testing what is made of a measurement."""
 
+import dataclasses
 import random
 
 import networkx as nx
@@ -69,6 +70,12 @@ def chain(
     return run
 
 
+def waiting(run, waited_ms):
+    """The chain, with VNFs that waited for a core at every probe."""
+    run.samples = [dataclasses.replace(each, waited_ns=waited_ms * MS) for each in run.samples]
+    return run
+
+
 def measurement(*chains, experiment="run", topology=TRIANGLE, **more):
     environment = {"datapath": "userspace", "runtime": "docker", "service": "compute", "seed": 1}
     environment |= {"switches": len(topology.nodes), "links": len(topology.links)}
@@ -107,7 +114,6 @@ def random_run(requests=8, arms=("plain", "spread", "held"), count=100, topology
             for _ in range(3):
                 start = now + rng.randrange(count * PERIOD_NS)
                 host.stalls.append(Stall(0, start, start + round(rng.lognormvariate(0, 1) * MS)))
-            host.speeds.append((now, rng.gauss(1, 0.04)))
             now += count * PERIOD_NS
     host.watched_s = (now - START_NS) / 1e9
     return measurement(*chains, topology=topology, host=host, **more)

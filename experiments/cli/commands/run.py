@@ -92,8 +92,8 @@ def run(
     from detsfc.experiments.studies.conducting import conduct
 
     folder, results = conduct(settings, measurement, wanted, out)
+    say(f"The samples are saved in {folder}")
     report.print_summary(results)
-    say(f"The samples are saved in {folder}. Drawing the report")
     typer.echo(f"Report: {report.render(folder)}")
     if results["failure"]:
         raise DetsfcError(results["failure"])

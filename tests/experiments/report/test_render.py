@@ -63,7 +63,7 @@ def test_a_run_cut_short_marks_its_figures(report, words):
         measurement(chain(latencies_ms=[8]), chain(latencies_ms=[], arm="B"), failure="Ctrl-C")
     )
     assert "No probe was sent for B" in text
-    assert "Note: failed or incomplete run." in words(figures["latency"])
+    assert "Note: failed or incomplete run; synthetic service time." in words(figures["latency"])
 
 
 def test_a_run_that_lost_every_probe_shows_the_losses(report, words):
@@ -77,9 +77,16 @@ def test_fifty_paced_chains_are_all_named_and_labelled_as_paced(report, words):
     run = random_run(50, ["A"], 5, load_topology("metro52"), environment={"service": "paced"})
     text, figures = report(run)
     assert "The width of a link shows" in text
-    assert {"Note: paced VNFs.", *(f"r{i + 1}" for i in range(50))} <= set(
+    assert {"Note: synthetic service time, paced.", *(f"r{i + 1}" for i in range(50))} <= set(
         words(figures["latency"])
     )
+
+
+def test_the_first_figure_plots_measured_against_modeled(report):
+    text, figures = report(measurement(chain(latencies_ms=[9])))
+    assert figures["prediction"].axes[0].lines[0].get_xydata().tolist() == [pytest.approx([7.2, 9])]
+    order = ("lies 25.0% above modeled", "is synthetic", "Each mark is one", "delivered 100%")
+    assert sorted(order, key=text.index) == list(order)
 
 
 def test_the_distribution_crosses_the_budget_at_the_share_on_time(report):

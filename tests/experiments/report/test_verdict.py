@@ -1,8 +1,9 @@
 import dataclasses
 
 import pytest
-from made_up_runs import FINDINGS, MS, START_NS, chain, measurement
+from made_up_runs import FINDINGS, MS, START_NS, chain, measurement, waiting
 
+from detsfc.experiments.report.findings import experiment_findings
 from detsfc.experiments.report.verdict import verdict
 from detsfc.experiments.report.wording import label, percent
 from detsfc.experiments.results.reader import parse_findings
@@ -11,8 +12,49 @@ from detsfc.testbed.probing.samples import HostRecord, Stall
 
 
 def said(*chains, **more):
+    return verdict(summarise(measurement(*chains, **more)))
+
+
+def found(*chains, **more):
     results = summarise(measurement(*chains, **more))
-    return verdict(results, parse_findings(results))
+    return experiment_findings(results, parse_findings(results))
+
+
+@pytest.mark.parametrize(
+    ("latencies_ms", "words"),
+    [
+        ([7.92], "lies 10.0% above modeled."),
+        ([7.272, 7.344, 7.92], "lies 2.0% above modeled for the median chain, and 10.0% for the w"),
+        ([6.48, 7.128, 7.344], "lies 2.0% from modeled for the median chain, and 10.0% for the w"),
+        ([None], "no latency to set beside the model"),
+    ],
+)
+def test_the_first_sentence_sets_measured_against_modeled(latencies_ms, words):
+    assert words in said(*(chain(f"r{ms}", [ms]) for ms in latencies_ms)).accuracy
+
+
+def test_arms_disturbed_on_purpose_are_not_held_against_the_model():
+    chains = chain(latencies_ms=[7.92]), chain(latencies_ms=[70], arm="hog")
+    accuracy = said(*chains, disturbed_arms=["hog"]).accuracy
+    assert accuracy == "Undisturbed, measured latency lies 10.0% above modeled."
+
+
+@pytest.mark.parametrize(
+    ("service", "words"), [("compute", "synthetic"), ("paced", "synthetic"), ("real", "real")]
+)
+def test_the_kind_of_service_time_is_said(service, words):
+    assert f"Service time is {words}" in said(chain(), environment={"service": service}).service
+
+
+def test_noise_is_named_by_its_cause():
+    (caution,) = said(chain("calm"), waiting(chain("slow", [40] * 5), 32)).cautions
+    assert "It delayed 5 of the 5 probes of the worst, slow" in caution
+    assert "waited 32.00 ms for a core" in caution
+    assert "Stop other work" in caution
+    run = chain(latencies_ms=[11] * 5)
+    host = HostRecord(1.0, [Stall(0, each.sent_ns, each.sent_ns + 3 * MS) for each in run.samples])
+    (caution,) = said(run, host=host).cautions
+    assert "stalled for 3.00 ms. Run again when the host is idle" in caution
 
 
 def test_three_arms_are_compared_by_share_on_time_and_cores():
@@ -20,7 +62,7 @@ def test_three_arms_are_compared_by_share_on_time_and_cores():
         chain(latencies_ms=[8, 11], arm="A", cores=(2, 2)),
         chain(latencies_ms=[8, 11, 11, None], arm="B", cores=(2, 3)),
         chain(latencies_ms=[7, 8], arm="C", cores=(3, 3), hold=True),
-    ).statements
+    ).outcome
     assert statements[0] == "A delivered 50.0% of its packets on time, B 25.0%, and C 100%."
     assert "A used 4 cores, B 5 (+25.0%), and C 6 (+50.0%)" in statements[1]
     assert "0.25 ms below its budget" in statements[2]
@@ -33,7 +75,7 @@ def test_an_arm_does_not_look_cheap_for_rejecting_requests():
         chain("r2", arm="A", cores=(8, 8)),
         chain("r1", arm="B", cores=(3, 3)),
         chain("r2", None, arm="B"),
-    ).statements[1]
+    ).outcome[1]
     assert "A used 3 cores and B 6 (+100.0%)" in cost
     assert "B rejected 1 of 2 requests (cpu: 1)" in cost
 
@@ -41,7 +83,7 @@ def test_an_arm_does_not_look_cheap_for_rejecting_requests():
 def test_late_probes_in_a_stall_are_named_and_not_excused():
     host = HostRecord(9.0, [Stall(0, START_NS, START_NS + 4 * MS)])
     found = said(chain(latencies_ms=[12, 12, 8, 8]), host=host)
-    assert "50.0% of 4 packets on time" in found.statements[0]
+    assert "50.0% of 4 packets on time" in found.outcome[0]
     assert "coincided with 1 of the late ones (50.0%, against 0% of the others)" in found.details[0]
     assert found.cautions == []
 
@@ -49,12 +91,11 @@ def test_late_probes_in_a_stall_are_named_and_not_excused():
 @pytest.mark.parametrize(
     ("more", "words"),
     [
-        ({"environment": {"service": "paced"}}, "not the model of CPU time"),
+        ({"environment": {"priority": "realtime"}}, "ran at real-time priority"),
         ({"environment": {"runtime": "process"}}, "not in Docker containers"),
         ({"environment": {"time_scale": 4.0, "rate_scale": 1}}, "Time scale 4:"),
         ({"environment": {"realtime": False}}, "refused real-time priority"),
         ({"environment": {"rate_scale": 0.01}}, "Rate scale 0.01:"),
-        ({"host": HostRecord(1.0, [Stall(0, 0, 200 * MS)])}, "too noisy to trust"),
         ({"warnings": ["said twice", "said twice"]}, "Said twice."),
     ],
 )
@@ -79,41 +120,40 @@ def test_a_probe_that_skipped_a_vnf_voids_the_run():
 )
 def test_the_papers_trend_is_claimed_only_when_significant(jitters_ms, words):
     chains = [chain(f"r{i}", [8, 8 + ms], rate_mbps=20 + i) for i, ms in enumerate(jitters_ms)]
-    assert words in said(*chains, experiment="jitter").statements[0]
+    assert words in found(*chains, experiment="jitter")[0]
 
 
 def test_a_condition_is_compared_with_the_first_and_an_unfilled_link_is_admitted():
     load = {"arm": "busy", "link_mbps": 100, "offered_mbps": 50, "carried_mbps": 50}
-    found = said(
+    sentences = found(
         chain(latencies_ms=[8, 8], arm="idle"),
         chain(latencies_ms=[12, None], arm="busy"),
         chain(latencies_ms=[None, None], arm="dead"),
         experiment="congestion",
         findings={"cross_traffic": [load]},
     )
-    text = " ".join(found.statements)
+    text = " ".join(sentences)
     assert "+50.0%" in text
     assert "every probe was lost" in text
     assert "does not fill the link" in text
-    assert "0% off the prediction" in " ".join(found.details)
 
 
 def test_a_controller_that_disagrees_with_the_simulator_makes_the_headline():
     for equal, words in ((3, "on every one of 3"), (2, "disagreed on 1 of 3")):
         findings = FINDINGS["tidal"] | {"equal": equal}
-        assert words in said(chain(), experiment="tidal", findings=findings).statements[0]
+        assert words in found(chain(), experiment="tidal", findings=findings)[0]
 
 
 def test_a_fault_without_recovery_makes_the_headline():
     faults = [*FINDINGS["failure"]["faults"], {"fault": "VNF killed", "at_ns": START_NS}]
-    headline = said(chain(), experiment="failure", findings={"faults": faults}).statements[0]
+    headline = found(chain(), experiment="failure", findings={"faults": faults})[0]
     assert headline.startswith("Of 2 faults, traffic flowed again after 1, and the longest")
 
 
 @pytest.mark.parametrize("experiment", FINDINGS)
 def test_an_experiment_that_ended_at_once_claims_nothing(experiment):
     found = said(chain(latencies_ms=[]), experiment=experiment, failure="interrupted")
-    assert found.statements[0] == "No probe was sent, so nothing was measured."
+    assert found.accuracy == "No probe was sent, so nothing was measured."
     assert "interrupted" in found.failures[0]
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_up_runs import MS, START_NS, chain, measurement
+from made_up_runs import MS, START_NS, chain, measurement, waiting
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.results.saving import save, summarise
@@ -66,21 +66,34 @@ def test_an_arm_pools_its_probes_and_is_compared_on_the_shared_requests():
     assert (guarded.accepted, guarded.requests, guarded.shared_cores) == (1, 2, 5)
 
 
+def test_errors_against_the_model_stand_beside_those_against_the_prediction():
+    runs = (chain(id, [ms]) for id, ms in (("r1", 7.92), ("r2", 6.84), ("r3", 9)))
+    results = summarise(measurement(*runs))
+    assert [each.model_error for each in results.chains] == pytest.approx([0.1, -0.05, 0.25])
+    (arm,) = results.arms
+    assert (arm.median_model_error, arm.worst_model_error) == pytest.approx((0.1, 0.25))
+    assert (arm.median_error, arm.worst_error) == pytest.approx((0.125, 0.145))
+
+
 @pytest.mark.parametrize(
-    ("stalled_ms", "speed", "noisy"),
-    [(49, 1.0, False), (51, 1.0, True), (1, 0.91, False), (1, 0.89, True), (1, 1.11, True)],
+    ("latency_ms", "cpu", "stalled", "noisy"),
+    [(10, 1, 6, True), (10, 1, 5, False), (10, 2, 20, False), (7.3, 1, 20, False)],
+    ids=["many probes", "few probes", "another core", "no probe slowed"],
 )
-def test_a_host_is_noisy_beyond_either_limit(stalled_ms, speed, noisy):
-    on_both_cores = [Stall(cpu, START_NS, START_NS + stalled_ms * MS) for cpu in (0, 1)]
-    host = HostRecord(1.0, on_both_cores, [(START_NS, speed)])
-    assert summarise(measurement(chain(), host=host)).host.noisy is noisy
+def test_stalls_are_noise_if_they_delay_a_chains_probes(latency_ms, cpu, stalled, noisy):
+    run = chain(latencies_ms=[latency_ms] * 20)
+    run.cpus = (0, 1)
+    stalls = [Stall(cpu, each.sent_ns, each.sent_ns + 3 * MS) for each in run.samples[:stalled]]
+    assert summarise(measurement(run, host=HostRecord(1.0, stalls))).host.noisy is noisy
 
 
-@pytest.mark.parametrize(("fast", "noisy"), [(range(20), True), (range(0, 60, 3), False)])
-def test_a_drift_during_one_arm_is_noise_but_scattered_readings_are_not(fast, noisy):
-    speeds = [(START_NS + 500 * MS * i, 1.3 if i in fast else 1.0) for i in range(60)]
-    host = summarise(measurement(chain(), host=HostRecord(30.0, [], speeds))).host
-    assert (host.speed_median, host.noisy) == (1, noisy)
+@pytest.mark.parametrize("on_purpose", [False, True])
+def test_waiting_for_a_core_is_noise_unless_it_is_the_experiment(tmp_path, on_purpose):
+    run = waiting(chain(latencies_ms=[40] * 4 + [None]), 32)
+    document = save(measurement(run, disturbed_arms=["plain"] * on_purpose), tmp_path)
+    assert document["host"]["noisy"] is not on_purpose
+    assert (document["chains"][0]["delayed"], document["chains"][0]["waited_ms"]) == (4, 32)
+    assert [row["waited_ms"] for row in rows(tmp_path)] == ["32.0"] * 4 + [""]
 
 
 def test_no_run_is_lost_to_a_value_that_json_lacks(tmp_path):

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from detsfc.experiments.report import style
-from detsfc.experiments.report.legend import Entry, add_legend, arm_keys, arm_looks, key
-from detsfc.experiments.report.slots import Row, chain_rows
+from detsfc.experiments.report.figures.legend import Entry, add_legend, arm_keys, arm_looks, key
+from detsfc.experiments.report.figures.slots import Row, chain_rows
 from detsfc.experiments.results.format import AcceptedChain, RejectedChain, Results
 from detsfc.experiments.results.statistics import difference
 

@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from detsfc.experiments.report import style
-from detsfc.experiments.report.legend import Entry, add_legend, arm_keys, arm_looks, key
-from detsfc.experiments.results.format import HostResult
-from detsfc.experiments.results.host import MAX_SPEED_DRIFT
+from detsfc.experiments.report.figures.legend import Entry, add_legend, arm_keys, arm_looks, key
 from detsfc.experiments.results.reader import StoredRun
 
 _OF_BUDGET = "Latency (% of budget)"
@@ -79,7 +76,7 @@ def _steps(values: Sequence[float], sent: int) -> tuple[NDArray[Any], NDArray[An
 
 def timeline_figure(run: StoredRun) -> Figure:
     host = run.results.host
-    ratios = [3.0] + [1.0] * (bool(host.stalls) + bool(host.speeds))
+    ratios = [3.0] + [1.0] * bool(host.stalls)
     figure = style.new_figure(0.9 + 0.62 * sum(ratios))
     panels = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
     entries = arm_keys(run.results, (chain for chain, _ in run.probed))
@@ -89,8 +86,6 @@ def timeline_figure(run: StoredRun) -> Figure:
         crowded = len(starts_s) > style.MAX_VECTOR_POINTS
         panels[1].vlines(starts_s, 0, lengths_ms, color=style.INK, lw=0.6, rasterized=crowded)
         panels[1].set(ylabel="Stall (ms)", ylim=(0, None))
-    if host.speeds:
-        entries.append(_draw_speeds(panels[-1], host))
     panels[-1].set_xlabel("Time since the first probe (s)")
     add_legend(figure, entries)
     return figure
@@ -128,14 +123,3 @@ def _draw_probes(axes: Axes, run: StoredRun) -> list[Entry]:
     axes.set_ylabel(_OF_BUDGET)
     style.show_all(axes, "y", shares)
     return entries
-
-
-def _draw_speeds(axes: Axes, host: HostResult) -> Entry:
-    times_s, speeds = zip(*host.speeds, strict=True)
-    drift = 100 * MAX_SPEED_DRIFT
-    axes.axhspan(100 - drift, 100 + drift, color=style.FAINT, linewidth=0, zorder=0)
-    # Dots, as a line would claim to know the speed between the times that were watched.
-    crowded = len(speeds) > style.MAX_VECTOR_POINTS
-    axes.plot(times_s, [100 * s for s in speeds], ".", color=style.INK, ms=2, rasterized=crowded)
-    axes.set_ylabel("Speed (%)")
-    return f"Calibrated CPU speed \N{PLUS-MINUS SIGN}{drift:.0f}%", Patch(color=style.FAINT)

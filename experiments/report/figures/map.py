@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from detsfc.experiments.report import style
-from detsfc.experiments.report.legend import Entry, add_legend, key
+from detsfc.experiments.report.figures.legend import Entry, add_legend, key
 from detsfc.experiments.report.wording import label
 from detsfc.experiments.results.format import AcceptedChain, Results
 from detsfc.topologies import positions
