@@ -6,10 +6,10 @@ from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 from detsfc.algorithms import MIXES
+from detsfc.experiments.results.estimates import mean_of
 from detsfc.experiments.simulation import batches, summary
 from detsfc.experiments.simulation.contender import Contender
 from detsfc.experiments.simulation.epoch import BINS, Epoch, budgets_ms, fit_bound, play_epoch
-from detsfc.experiments.simulation.estimates import mean_of
 from detsfc.experiments.simulation.plan import NAMED_MIXES, SPH_LE_MIX, Plan
 from detsfc.experiments.simulation.stored import Load, Network, Outcome, Simulation
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from detsfc.experiments.report.wording import MISSING, label, listing, printable
-from detsfc.experiments.simulation.estimates import Estimate
+from detsfc.experiments.results.estimates import Estimate
 from detsfc.experiments.simulation.stored import Simulation
 
 

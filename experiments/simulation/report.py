@@ -9,8 +9,8 @@ from markupsafe import Markup
 
 from detsfc.experiments.report.page import write_page
 from detsfc.experiments.report.wording import count
+from detsfc.experiments.results.estimates import Estimate
 from detsfc.experiments.simulation import findings, stored
-from detsfc.experiments.simulation.estimates import Estimate
 from detsfc.experiments.simulation.plan import DET_SFCD_MIX, NAMED_MIXES, SPH_LE_MIX
 
 _TEMPLATE = Path(__file__).parent / "templates" / "simulation.html"

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, TypeAdapter, ValidationError
 
 from detsfc.errors import InputError
+from detsfc.experiments.results.estimates import Estimate
 from detsfc.experiments.results.folder import write_file, write_table
-from detsfc.experiments.simulation.estimates import Estimate
 from detsfc.workload import Workload
 
 _FILE = "results.json"

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import get_args
 
 from detsfc.bound.network import Floats
+from detsfc.experiments.results.estimates import Estimate, gain_of, mean_of
 from detsfc.experiments.simulation.epoch import Epoch, Tally
-from detsfc.experiments.simulation.estimates import Estimate, gain_of, mean_of
 from detsfc.experiments.simulation.stored import (
     AlgorithmResult,
     Band,

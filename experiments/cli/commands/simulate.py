@@ -138,8 +138,9 @@ def _plan(
 
 
 def _run(plan: "Plan", out: Path | None, jobs: int | None, scheduler: str | None) -> None:
+    from detsfc.experiments.executors import cluster, workers
     from detsfc.experiments.results.folder import new_folder
-    from detsfc.experiments.simulation import cluster, report, stored, terminal, workers
+    from detsfc.experiments.simulation import report, stored, terminal
     from detsfc.experiments.simulation.evaluation import evaluate
 
     if scheduler is None:

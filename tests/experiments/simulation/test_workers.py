@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 from distributed import LocalCluster
 
-from detsfc.experiments.simulation import cluster as dask_cluster
+from detsfc.experiments.executors import cluster as dask_cluster
 from detsfc.experiments.simulation.contender import Contender
 
 WITH_OWN = (
@@ -120,7 +120,7 @@ def test_an_algorithm_reads_its_data_files_and_keeps_the_code_that_the_run_began
 def test_an_interrupt_ends_the_run_while_large_tasks_are_still_being_sent(tmp_path):
     (tmp_path / "interrupted.py").write_text(
         "import time\n"
-        "from detsfc.experiments.simulation.workers import local_workers\n"
+        "from detsfc.experiments.executors.workers import local_workers\n"
         "if __name__ == '__main__':\n"
         "    with local_workers(2) as pool:\n"
         "        tasks = [pool.submit(time.sleep, 60) for _ in range(2)]\n"

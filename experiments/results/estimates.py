@@ -1,4 +1,4 @@
-"""Means over epochs, and paired gains, with 95% confidence intervals from Student's t."""
+"""Means over epochs or runs, and paired gains, with 95% confidence intervals from Student's t."""
 
 import math
 import statistics
@@ -9,14 +9,14 @@ from functools import cache
 
 @dataclass(frozen=True)
 class Estimate:
-    """``ci95`` is half the interval. It takes two epochs, and the mean takes one."""
+    """``ci95`` is half the interval. It takes two values, and the mean takes one."""
 
     mean: float | None
     ci95: float | None
 
 
 def mean_of(values: Iterable[float]) -> Estimate:
-    """Epochs that have no value, NaN, are left out."""
+    """A missing value, NaN, is left out."""
     known = [float(value) for value in values if not math.isnan(value)]
     if not known:
         return Estimate(None, None)

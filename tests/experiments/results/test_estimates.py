@@ -3,7 +3,7 @@ from random import Random
 
 import pytest
 
-from detsfc.experiments.simulation.estimates import Estimate, gain_of, mean_of, t_quantile
+from detsfc.experiments.results.estimates import Estimate, gain_of, mean_of, t_quantile
 
 
 @pytest.mark.parametrize(

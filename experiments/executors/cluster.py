@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import detsfc
+import detsfc.experiments
 from detsfc.errors import DetsfcError, InputError
-from detsfc.experiments.simulation.workers import SAME_HASHES
+from detsfc.experiments.executors.workers import SAME_HASHES
 
-_CORE_PARTS = ("algorithms", "bound", "optimum")
+_PARTS = ("controller", "experiments", "testbed", "topologies", "vnfs")
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -72,11 +73,13 @@ def _check_workers(client: Any, address: str) -> None:
 
 def code_digest() -> str:
     """Stands for the code that decides a result. A version number would miss a user's edits."""
-    core, digest = Path(detsfc.__file__).parent, hashlib.sha256()
-    for folder in (core, *(core / part for part in _CORE_PARTS), Path(__file__).parent):
-        for file in sorted(folder.glob("*.py"), key=lambda path: path.name):
-            digest.update(file.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()
+    core, digests = Path(detsfc.__file__).parent, []
+    beside = Path(detsfc.experiments.__file__).parents[1]
+    # In a checkout the parts lie beside the core, and once installed they lie inside it.
+    for folder in (core, *(beside / part for part in _PARTS if beside != core)):
+        for file in folder.rglob("*.py"):
+            digests.append(hashlib.sha256(file.read_text(encoding="utf-8").encode()).digest())
+    return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 
 
 class _Isolating(Executor):
