@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from detsfc.simulator import replay
     from detsfc.state import NetworkState
     from detsfc.topology import Link, Node, Topology
-    from detsfc.workload import Arrival, Workload, random_requests, tidal_trace
+    from detsfc.workload import Arrival, Service, Workload, random_requests, tidal_trace
 else:
 
     def __getattr__(name):
@@ -53,6 +53,7 @@ __all__ = [
     "Placement",
     "Rejection",
     "Request",
+    "Service",
     "Topology",
     "Vnf",
     "Workload",

@@ -32,6 +32,10 @@ def admit(
             f"request {request.id!r}: rate_mbps and latency_ms must be above 0, "
             "memory_gb at least 0, and rate and memory finite"
         )
+    try:
+        network.model.chain_of(request)
+    except InputError as error:
+        raise InputError(f"request {request.id!r}: {error}") from None
     if request.id in network.chains:
         return Rejection("invalid", f"a chain named {request.id!r} is already on the network")
     answer = _ask(network, request, algorithm, margin)
@@ -56,7 +60,7 @@ def _ask(
             network.margin = before
     # Whatever other code does to its copy, the accounts stay right.
     scratch = network.copy()
-    scratch.margin = margin
+    scratch.margin, scratch.model = margin, network.model.seen_by(request)
     try:
         answer = algorithm(scratch, request)
     except (Exception, SystemExit) as error:

@@ -20,7 +20,8 @@ def cheapest_cores(
     cores = cheapest_within(model, request, budget_ms)
     if cores is not None:
         return cores
-    least_ms = chain_processing_ms(model, request, [model.max_cores_per_vnf] * len(model.chain))
+    most = [model.max_cores_per_vnf] * len(model.chain_of(request))
+    least_ms = chain_processing_ms(model, request, most)
     return Rejection(
         "latency",
         f"{_what_is_left(network, request, path, budget_ms)}, and the VNFs take {least_ms:.2f} ms "
@@ -34,9 +35,10 @@ def equal_share_cores(
     """SPH-LE's allocation: each VNF meets an equal share of the budget with the fewest cores."""
     model = network.model
     budget_ms = processing_budget_ms(network, request, path, request.rate_mbps)
-    share_ms = budget_ms / len(model.chain)
+    chain = model.chain_of(request)
+    share_ms = budget_ms / len(chain)
     cores = []
-    for index, vnf in enumerate(model.chain):
+    for index, vnf in enumerate(chain):
         for count in range(1, model.max_cores_per_vnf + 1):
             if (taken_ms := processing_ms(model, request, index, count)) <= share_ms:
                 cores.append(count)
@@ -52,9 +54,10 @@ def equal_share_cores(
 
 def cheapest_within(model: Model, request: Request, budget_ms: float) -> Cores | None:
     """The fewest cores for which Eq. 11 is within ``budget_ms``; of those, the closest to it."""
-    has_layer1 = model.chain[0].kind == "layer1"
+    chain = model.chain_of(request)
+    has_layer1 = chain[0].kind == "layer1"
     table = core_table(
-        tuple([vnf.cycles_per_bit for vnf in model.chain[has_layer1:]]), model.max_cores_per_vnf
+        tuple([vnf.cycles_per_bit for vnf in chain[has_layer1:]]), model.max_cores_per_vnf
     )
     ms_per_work = frame_processing_ms(model, 1.0, request.rate_mbps, 1)
     floor = table.fewest_extra(budget_ms / ms_per_work)

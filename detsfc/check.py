@@ -16,7 +16,7 @@ def violation(
     """Names the first constraint that a placement, not yet reserved, breaks, if any."""
     return (
         _form(placement)
-        or _assignment(network, placement)
+        or _assignment(network, request, placement)
         or _route(network, request, placement)
         or _node_capacity(network, request, placement)
         or _latency(network, request, placement, margin)
@@ -40,8 +40,8 @@ def _form(placement: Placement) -> str | None:
     return None
 
 
-def _assignment(network: NetworkState, placement: Placement) -> str | None:
-    chain, most = network.model.chain, network.model.max_cores_per_vnf
+def _assignment(network: NetworkState, request: Request, placement: Placement) -> str | None:
+    chain, most = network.model.chain_of(request), network.model.max_cores_per_vnf
     positions, cores = placement.positions, placement.cores
     if not len(positions) == len(cores) == len(chain):
         return (
@@ -121,9 +121,9 @@ def _latency(
 ) -> str | None:
     model, km = network.model, network.graph.path_km(placement.path)
     processing_ms = equations.chain_processing_ms(model, request, placement.cores)
-    modeled_ms = processing_ms + equations.communication_ms(model, km, placement.eta_mbps)
+    modeled_ms = processing_ms + equations.communication_ms(model, request, km, placement.eta_mbps)
     margin_ms = (margin.service_factor - 1) * processing_ms
-    margin_ms += margin.overhead_ms(len(placement.path) - 1, len(model.chain))
+    margin_ms += margin.overhead_ms(len(placement.path) - 1, len(model.chain_of(request)))
     if modeled_ms + margin_ms <= request.latency_ms + equations.TOLERANCE_MS:
         return None
     with_margin = f" plus a margin of {margin_ms:.3f} ms" if margin_ms else ""

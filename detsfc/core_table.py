@@ -66,7 +66,7 @@ class CoreTable:
         return best
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=256)
 def core_table(cycles_per_bit: tuple[float, ...], max_cores: int) -> CoreTable:
     return CoreTable(cycles_per_bit, max_cores)
 

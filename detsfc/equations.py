@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from detsfc.model import Model, Request
+from detsfc.model import Model, Request, Vnf
 from detsfc.placement import Placement
 
 TOLERANCE_MS = 1e-9
@@ -12,21 +12,43 @@ FULL_COST = 1e6
 """Eq. 22 for a resource that is used up: very high, yet finite, so a full node can be crossed."""
 
 
-def layer1_ms(model: Model, request: Request, cores: int) -> float:
-    """Eq. 9, with the first term of Eq. 8: the time that layer 1 takes."""
+def layer1_demand(model: Model, request: Request) -> float:
+    """The first term of Eq. 8, which follows the radio channel. Its theta is in the a_j."""
     a0, a1, a2 = model.layer1_coefficients
-    demand = request.resource_blocks * (a0 + a1 * request.mcs + a2 * request.mcs**2)
-    return demand / (cores * model.core_ghz) ** 2 / 1000
+    return request.resource_blocks * (a0 + a1 * request.mcs + a2 * request.mcs**2)
+
+
+def rate_demand(cycles_per_bit: float, rate_mbps: float) -> float:
+    """The second term of Eq. 8, in MHz. Its theta is the rho of the VNFs in question."""
+    return cycles_per_bit * rate_mbps
+
+
+def computational_demand(model: Model, request: Request) -> float:
+    """Eq. 8: the demand of the whole chain. Eq. 9 and 10 turn its two terms into time."""
+    return sum(
+        layer1_demand(model, request)
+        if vnf.kind == "layer1"
+        else rate_demand(vnf.cycles_per_bit, request.rate_mbps)
+        for vnf in model.chain_of(request)
+    )
+
+
+def layer1_ms(model: Model, request: Request, cores: int) -> float:
+    """Eq. 9: the time that layer 1 takes."""
+    return layer1_demand(model, request) / (cores * model.core_ghz) ** 2 / 1000
 
 
 def frame_processing_ms(model: Model, cycles_per_bit: float, rate_mbps: float, cores: int) -> float:
-    """Eq. 10, with the second term of Eq. 8: the time to process one frame's data."""
-    return cycles_per_bit * rate_mbps * model.frame_ms / (cores * model.core_ghz * 1000)
+    """Eq. 10: the time to process one frame's data."""
+    return rate_demand(cycles_per_bit, rate_mbps) * model.frame_ms / (cores * model.core_ghz * 1000)
 
 
 def processing_ms(model: Model, request: Request, index: int, cores: int) -> float:
-    """Eq. 9 or Eq. 10, whichever governs the chain's VNF at ``index``."""
-    vnf = model.chain[index]
+    """Eq. 9 or Eq. 10, whichever governs the VNF at ``index`` of the request's chain."""
+    return _vnf_ms(model, request, model.chain_of(request)[index], cores)
+
+
+def _vnf_ms(model: Model, request: Request, vnf: Vnf, cores: int) -> float:
     if vnf.kind == "layer1":
         return layer1_ms(model, request, cores)
     return frame_processing_ms(model, vnf.cycles_per_bit, request.rate_mbps, cores)
@@ -34,9 +56,9 @@ def processing_ms(model: Model, request: Request, index: int, cores: int) -> flo
 
 def chain_processing_ms(model: Model, request: Request, cores: Sequence[int]) -> float:
     """Eq. 11: the processing latency of the whole chain."""
-    total_ms = 0.0
+    chain, total_ms = model.chain_of(request), 0.0
     for index, count in enumerate(cores):
-        total_ms += processing_ms(model, request, index, count)
+        total_ms += _vnf_ms(model, request, chain[index], count)
     return total_ms
 
 
@@ -55,9 +77,10 @@ def virtual_link_ms(model: Model, km: float, eta_mbps: float) -> float:
     return propagation_ms(model, km) + transmission_ms(model, eta_mbps)
 
 
-def communication_ms(model: Model, km: float, eta_mbps: float) -> float:
+def communication_ms(model: Model, request: Request, km: float, eta_mbps: float) -> float:
     """Eq. 14: the latency of all virtual links, on a path of ``km``."""
-    return propagation_ms(model, km) + (len(model.chain) + 1) * transmission_ms(model, eta_mbps)
+    virtual_links = len(model.chain_of(request)) + 1
+    return propagation_ms(model, km) + virtual_links * transmission_ms(model, eta_mbps)
 
 
 def cost(model: Model, request: Request, cores: int, eta_mbps: float) -> float:
@@ -65,7 +88,7 @@ def cost(model: Model, request: Request, cores: int, eta_mbps: float) -> float:
     return (
         model.cost_per_core * cores
         + model.cost_per_gb * request.memory_gb
-        + model.cost_per_mbps * eta_mbps * (len(model.chain) + 1)
+        + model.cost_per_mbps * eta_mbps * (len(model.chain_of(request)) + 1)
     )
 
 

@@ -1,11 +1,15 @@
 """The constants of the model, and the request that it prices."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Annotated, Literal
 
+from detsfc.errors import InputError
 from detsfc.reading.limits import MAX_LINK_GBPS, MAX_NODE_CORES, MEMORY_GB, PRICE, Range
 
 MAX_VNFS = 16
+_MOST_REMEMBERED = 4096
 
 VnfKind = Literal["layer1", "firewall", "ids", "gateway", "python", "image"]
 
@@ -27,9 +31,53 @@ DEFAULT_CHAIN = (
 )
 
 
+def check_chain(chain: Sequence[Vnf]) -> None:
+    """Raises unless the model can price these VNFs in this order."""
+    if not 1 <= len(chain) <= MAX_VNFS:
+        raise InputError(f"a chain has 1 to {MAX_VNFS} VNFs, not {len(chain)}")
+    if any(vnf.kind == "layer1" for vnf in chain[1:]):
+        raise InputError("layer 1 can only be the first VNF of a chain")
+
+
+@dataclass(frozen=True)
+class Request:
+    """One service function chain that a customer asks for. Cell sites count from 1.
+
+    ``chain`` is the paper's V_k: VNFs in order, each a ``Vnf`` or a name that the model knows.
+    Left empty, it is the model's chain. ``service`` is a label to count by.
+    """
+
+    id: str
+    source: str
+    destination: str
+    rate_mbps: float
+    resource_blocks: int
+    mcs: int
+    memory_gb: float
+    latency_ms: float
+    source_site: int = 1
+    destination_site: int = 1
+    chain: tuple[Vnf | str, ...] = ()
+    service: str = ""
+
+    def __post_init__(self) -> None:
+        if type(self.chain) is not tuple:
+            object.__setattr__(self, "chain", _as_tuple(self.chain))
+
+
+def _as_tuple(chain: str | Iterable[Vnf | str] | None) -> tuple[Vnf | str, ...]:
+    """A chain may also be written as a list, or as in a file: "firewall > ids"."""
+    if isinstance(chain, str):
+        return tuple(name.strip() for name in chain.split(">")) if chain.strip() else ()
+    return tuple(chain or ())
+
+
 @dataclass(frozen=True)
 class Model:
-    """Every constant of Eq. 1-22. docs/model.md gives the origin of each."""
+    """Every constant of Eq. 1-22. docs/model.md gives the origin of each.
+
+    ``chain`` serves the requests that have none of their own. ``vnfs`` defines further VNFs.
+    """
 
     chain: tuple[Vnf, ...] = DEFAULT_CHAIN
     node_cores: Annotated[int, Range(1, MAX_NODE_CORES)] = 128
@@ -50,22 +98,55 @@ class Model:
     cost_per_mbps: Annotated[float, PRICE] = 0.002
     revenue_per_mbps: Annotated[float, PRICE] = 0.05
     revenue_latency_weight: Annotated[float, PRICE] = 60.0
+    vnfs: tuple[Vnf, ...] = field(default=(), metadata={"key": False})
+
+    @cached_property
+    def catalogue(self) -> dict[str, Vnf]:
+        """The VNFs that a chain can name: the built-in ones, unless redefined, and the model's."""
+        return {vnf.name: vnf for vnf in (*DEFAULT_CHAIN, *self.chain, *self.vnfs)}
+
+    def chain_of(self, request: Request) -> tuple[Vnf, ...]:
+        """The VNFs that a request passes, in order."""
+        return self.resolve(request.chain) if request.chain else self.chain
+
+    def resolve(self, chain: tuple[Vnf | str, ...]) -> tuple[Vnf, ...]:
+        """The VNFs that these names stand for. Raises an InputError if they are no chain."""
+        vnfs = self._resolved.get(chain)
+        if vnfs is None:
+            vnfs = tuple([self._find(vnf) for vnf in chain])
+            check_chain(vnfs)
+            if len(self._resolved) < _MOST_REMEMBERED:
+                self._resolved[chain] = vnfs
+        return vnfs
+
+    def seen_by(self, request: Request) -> "Model":
+        """The model whose ``chain`` is the request's, for an algorithm that reads it there."""
+        if not request.chain:
+            return self
+        constants = {each.name: getattr(self, each.name) for each in fields(Model)}
+        constants.update(chain=self.chain_of(request), vnfs=tuple(self.catalogue.values()))
+        return _RequestModel(**constants, default_chain=self.chain)
+
+    @cached_property
+    def _resolved(self) -> dict[tuple[Vnf | str, ...], tuple[Vnf, ...]]:
+        return {}
+
+    def _find(self, vnf: Vnf | str) -> Vnf:
+        if isinstance(vnf, Vnf):
+            return vnf
+        if vnf not in self.catalogue:
+            raise InputError(f"there is no VNF {vnf!r}; choose from {', '.join(self.catalogue)}")
+        return self.catalogue[vnf]
 
 
 @dataclass(frozen=True)
-class Request:
-    """One service function chain that a customer asks for. Cell sites count from 1."""
+class _RequestModel(Model):
+    """Still knows the chain of the live requests that have none of their own."""
 
-    id: str
-    source: str
-    destination: str
-    rate_mbps: float
-    resource_blocks: int
-    mcs: int
-    memory_gb: float
-    latency_ms: float
-    source_site: int = 1
-    destination_site: int = 1
+    default_chain: tuple[Vnf, ...] = ()
+
+    def chain_of(self, request: Request) -> tuple[Vnf, ...]:
+        return self.resolve(request.chain) if request.chain else self.default_chain
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ class Held(NamedTuple):
 
 def vnf_bytes(model: Model, request: Request) -> int:
     """One VNF's even share of the request's memory. Rounded down, so that an exact fit fits."""
-    return round(request.memory_gb * BYTES_PER_GB) // len(model.chain)
+    return round(request.memory_gb * BYTES_PER_GB) // len(model.chain_of(request))
 
 
 def bps(mbps: float) -> int:

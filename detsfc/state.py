@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from detsfc.equations import profit
-from detsfc.errors import DetsfcError, InputError
+from detsfc.errors import DetsfcError
 from detsfc.graph import Graph
-from detsfc.model import MAX_VNFS, NO_MARGIN, Model, Request
+from detsfc.model import NO_MARGIN, Model, Request, check_chain
 from detsfc.placement import Placement
 from detsfc.residual import BPS_PER_MBPS, BYTES_PER_GB, Accounts, bps, vnf_bytes
 from detsfc.topology import Topology
@@ -24,10 +24,7 @@ class NetworkState:
     """
 
     def __init__(self, topology: Topology, model: Model) -> None:
-        if not 1 <= len(model.chain) <= MAX_VNFS:
-            raise InputError(f"a chain has 1 to {MAX_VNFS} VNFs, not {len(model.chain)}")
-        if any(vnf.kind == "layer1" for vnf in model.chain[1:]):
-            raise InputError("layer 1 can only be the first VNF of a chain")
+        check_chain(model.chain)
         self.topology = topology
         self.model = model
         self.margin = NO_MARGIN

@@ -1,12 +1,12 @@
 """Seeded requests and the tidal arrivals of the paper's section V."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 from typing import Annotated
 
 from detsfc.errors import InputError
-from detsfc.model import Request
+from detsfc.model import Request, Vnf
 from detsfc.reading.limits import (
     LATENCY_MS,
     MCS,
@@ -18,6 +18,26 @@ from detsfc.reading.limits import (
     Range,
 )
 from detsfc.topology import SITES_PER_NODE, Topology
+
+
+@dataclass(frozen=True)
+class Service:
+    """One kind of request in a mixed workload. A range left as None is the workload's.
+
+    ``share`` is its weight among the services, and ``chain`` is as in a ``Request``.
+    """
+
+    name: str
+    share: Annotated[float, Range(0, 1e9, above=True)] = 1.0
+    chain: tuple[Vnf | str, ...] = ()
+    rate_mbps: Annotated[tuple[float, float] | None, RATE_MBPS] = None
+    latencies_ms: Annotated[tuple[float, ...] | None, LATENCY_MS] = None
+    memory_gb: Annotated[tuple[float, float] | None, MEMORY_GB] = None
+    resource_blocks: Annotated[tuple[int, int] | None, RESOURCE_BLOCKS] = None
+    mcs: Annotated[tuple[int, int] | None, MCS] = None
+
+
+_ONLY_SERVICE = Service("")
 
 
 @dataclass(frozen=True)
@@ -36,6 +56,7 @@ class Workload:
     tide_depth: Annotated[float, Range(0, 0.5)] = 0.35
     tide_peak: Annotated[float, TIME] = 200.0
     tide_period: Annotated[float, TIME_SPAN] = 600.0
+    services: tuple[Service, ...] = field(default=(), metadata={"key": False})
 
 
 @dataclass(frozen=True)
@@ -83,18 +104,28 @@ def _end_nodes(topology: Topology) -> list[str]:
 def _draw(random: Random, names: list[str], workload: Workload, number: int) -> Request:
     source = random.randrange(len(names))
     destination = (source + random.randrange(1, len(names))) % len(names)
+    service = _draw_service(random, workload.services) if workload.services else _ONLY_SERVICE
     return Request(
         id=f"c{number}",
         source=names[source],
         destination=names[destination],
-        rate_mbps=_readable(random, *workload.rate_mbps),
-        resource_blocks=random.randint(*workload.resource_blocks),
-        mcs=random.randint(*workload.mcs),
-        memory_gb=_readable(random, *workload.memory_gb),
-        latency_ms=random.choice(workload.latencies_ms),
+        rate_mbps=_readable(random, *(service.rate_mbps or workload.rate_mbps)),
+        resource_blocks=random.randint(*(service.resource_blocks or workload.resource_blocks)),
+        mcs=random.randint(*(service.mcs or workload.mcs)),
+        memory_gb=_readable(random, *(service.memory_gb or workload.memory_gb)),
+        latency_ms=random.choice(service.latencies_ms or workload.latencies_ms),
         source_site=random.randint(1, SITES_PER_NODE),
         destination_site=random.randint(1, SITES_PER_NODE),
+        chain=service.chain,
+        service=service.name,
     )
+
+
+def _draw_service(random: Random, services: tuple[Service, ...]) -> Service:
+    shares = [service.share for service in services]
+    if min(shares) < 0 or not 0 < sum(shares) < math.inf:
+        raise InputError("the shares of services must be finite, at least 0, and not all 0")
+    return random.choices(services, shares)[0]
 
 
 def _readable(random: Random, low: float, high: float) -> float:

@@ -168,6 +168,6 @@ def _cost_per_ms(model: Model, request: Request) -> float:
 
     VNFs that take w_i on one core meet a budget B with (sum of the roots of w_i)^2 / B cores.
     """
-    roots = sum([sqrt(vnf.cycles_per_bit) for vnf in model.chain])
+    roots = sum([sqrt(vnf.cycles_per_bit) for vnf in model.chain_of(request)])
     work_ms = equations.frame_processing_ms(model, roots * roots, request.rate_mbps, 1)
     return model.cost_per_core * work_ms / request.latency_ms / request.latency_ms

@@ -71,7 +71,8 @@ def solve(
     tangents: dict[str, set[float]] = defaultdict(set)
     trace = [Arrival(0.0, 1.0, request) for request in requests]
     optimum = Optimum(best, earned, max(ProfitBound(topology, model, [trace])(trace), earned))
-    size = len(requests) * (len(model.chain) + 1) * 2 * (len(topology.nodes) + len(topology.links))
+    virtual_links = sum(len(model.chain_of(request)) + 1 for request in requests)
+    size = virtual_links * 2 * (len(topology.nodes) + len(topology.links))
     while not optimum.proven and size <= _MOST_VARIABLES and time.monotonic() < deadline:
         batch = BatchProgram(topology, model, requests, tangents)
         left_s = max(deadline - time.monotonic(), 0.0)

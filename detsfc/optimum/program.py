@@ -92,7 +92,7 @@ class BatchProgram:
     def _variables(self, request: Request) -> _Chain:
         """Also sets the objective, Eq. 16-19."""
         model, new = self._model, self.program.variable
-        vnfs = len(model.chain)
+        vnfs = len(model.chain_of(request))
         rate_cost = model.cost_per_mbps * (vnfs + 1) * request.rate_mbps
         gain = revenue(model, request) - model.cost_per_gb * request.memory_gb - rate_cost
         most_boost = _LAST_TANGENT
@@ -103,8 +103,8 @@ class BatchProgram:
         return _Chain(
             request,
             accepted=new(gain=gain, whole=True),
-            hosts=[[new(whole=True) for _ in self._names] for _ in model.chain],
-            cores=[new(model.max_cores_per_vnf, -model.cost_per_core, True) for _ in model.chain],
+            hosts=[[new(whole=True) for _ in self._names] for _ in range(vnfs)],
+            cores=[new(model.max_cores_per_vnf, -model.cost_per_core, True) for _ in range(vnfs)],
             routes=[[new(whole=True) for _ in self._arcs] for _ in range(vnfs + 1)],
             boost=new(most_boost, -rate_cost),
             most_boost=most_boost,

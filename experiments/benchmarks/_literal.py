@@ -51,10 +51,12 @@ def _cores(
     network: NetworkState, request: Request, path: tuple[str, ...]
 ) -> tuple[int, ...] | None:
     model, km = network.model, sum(network.km(a, b) for a, b in pairwise(path))
-    budget_ms = request.latency_ms - communication_ms(model, km, request.rate_mbps)
+    budget_ms = request.latency_ms - communication_ms(model, request, km, request.rate_mbps)
     fitting = [
         (sum(cores), budget_ms - taken_ms, cores)
-        for cores in product(range(1, model.max_cores_per_vnf + 1), repeat=len(model.chain))
+        for cores in product(
+            range(1, model.max_cores_per_vnf + 1), repeat=len(model.chain_of(request))
+        )
         if (taken_ms := chain_processing_ms(model, request, cores)) <= budget_ms + TOLERANCE_MS / 2
     ]
     return min(fitting)[2] if fitting else None

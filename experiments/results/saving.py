@@ -101,7 +101,7 @@ def _clocks(measurement: Measurement) -> list[StallClock]:
 
 def _chain(run: ChainRun, stalls: StallClock) -> AcceptedChain | RejectedChain:
     asked = dataclasses.asdict(run.request)
-    del asked["latency_ms"]
+    del asked["latency_ms"], asked["chain"], asked["service"]
     asked.update(
         arm=run.arm,
         algorithm=run.algorithm,

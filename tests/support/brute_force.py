@@ -6,9 +6,15 @@ from random import Random
 
 from detsfc import Link, Model, Node, Request, Topology, Vnf
 
+FIREWALL = Vnf("firewall", "firewall", 2.3)
+MIXED = [(Vnf("gateway", "gateway", 16),), (), (FIREWALL, Vnf("nat", "python", 4), FIREWALL)]
+
 
 def tiny_case(seed):
-    """Three nodes, two VNFs and three requests, where each constraint binds for some seeds."""
+    """Three nodes and three requests, where each constraint binds for some seeds.
+
+    With an odd seed, the chains have one, two and three VNFs.
+    """
     random = Random(seed)
     nodes = tuple(
         Node(name, cores=random.randint(1, 5), memory_gb=random.choice([2, 4, 6])) for name in "abc"
@@ -31,6 +37,7 @@ def tiny_case(seed):
             mcs=random.randint(0, 28),
             memory_gb=random.uniform(1, 6),
             latency_ms=random.uniform(3, 8),
+            chain=MIXED[number] if seed % 2 else (),
         )
         for number in range(3)
     ]
@@ -63,25 +70,28 @@ def _ways_to_serve(topology, model, request):
         km[link.a, link.b] = km[link.b, link.a] = link.km
     a0, a1, a2 = model.layer1_coefficients
     layer1 = request.resource_blocks * (a0 + a1 * request.mcs + a2 * request.mcs**2)
-    cycles = model.chain[1].cycles_per_bit * request.rate_mbps * 1e6 * model.frame_ms / 1e3
+    chain = request.chain or model.chain
+    bits = request.rate_mbps * 1e6 * model.frame_ms / 1e3
     for walk in _walks(km, (request.source,), request.destination):
         hops = list(itertools.pairwise(walk))
-        for cores in itertools.product(range(1, model.max_cores_per_vnf + 1), repeat=2):
+        for cores in itertools.product(range(1, model.max_cores_per_vnf + 1), repeat=len(chain)):
             left_ms = request.latency_ms - sum(km[hop] for hop in hops) * 0.005
-            left_ms -= layer1 / (cores[0] * model.core_ghz) ** 2 / 1e3
-            left_ms -= cycles / (cores[1] * model.core_ghz * 1e9) * 1e3
+            for vnf, count in zip(chain, cores, strict=True):
+                if vnf.kind == "layer1":
+                    left_ms -= layer1 / (count * model.core_ghz) ** 2 / 1e3
+                left_ms -= vnf.cycles_per_bit * bits / (count * model.core_ghz * 1e9) * 1e3
             if left_ms <= 0:
                 continue
-            eta = max(request.rate_mbps, 3 * model.packet_bytes * 8 / left_ms / 1e3)
+            eta = max(request.rate_mbps, (len(chain) + 1) * model.packet_bytes * 8 / left_ms / 1e3)
             profit = 0.05 * request.rate_mbps + 60 / request.latency_ms
-            profit -= 0.6 * sum(cores) + 0.15 * request.memory_gb + 0.002 * 3 * eta
-            for hosts in set(itertools.combinations_with_replacement(walk, 2)):
+            profit -= 0.6 * sum(cores) + 0.15 * request.memory_gb + 0.002 * (len(chain) + 1) * eta
+            for hosts in set(itertools.combinations_with_replacement(walk, len(chain))):
                 needs = Counter()
                 for hop in hops:
                     needs[frozenset(hop)] += eta
                 for host, count in zip(hosts, cores, strict=True):
                     needs["cores", host] += count
-                    needs["memory", host] += request.memory_gb / 2
+                    needs["memory", host] += request.memory_gb / len(chain)
                 if profit > 0:
                     yield profit, needs
 

@@ -11,11 +11,11 @@ from detsfc import (
     Request,
     Topology,
     Workload,
-    optimum,
     profit,
     random_requests,
     violation,
 )
+from detsfc.optimum import batch as optimum
 from detsfc.optimum.batch import solve
 from detsfc.topologies import load_topology
 
