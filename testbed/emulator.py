@@ -12,6 +12,7 @@ from detsfc.testbed.containers import engine
 from detsfc.testbed.containers.image import ensure_image
 from detsfc.testbed.containers.sandboxes import DockerRuntime, ProcessRuntime, Runtime
 from detsfc.testbed.host import cpus
+from detsfc.testbed.host.groups import join_hog_group
 from detsfc.testbed.host.ownership import Owner, uninterrupted
 from detsfc.testbed.host.stalls import HostWitness
 from detsfc.testbed.host.wakefulness import Spinners
@@ -109,8 +110,9 @@ class Emulator:
         with self._lock:
             while self._hogs:
                 self._hogs.pop().stop()
-            for _ in range(count):
+            for number in range(count):
                 self._hogs.append(Worker(self.owner, "spinner", cores, 0, "hog"))
+                join_hog_group(self._hogs[-1].pid, number)
 
     def stop(self) -> None:
         with uninterrupted():

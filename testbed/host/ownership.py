@@ -24,7 +24,7 @@ from detsfc.errors import DetsfcError
 from detsfc.testbed.containers import engine
 from detsfc.testbed.host import commands
 from detsfc.testbed.host.environ import variable_of
-from detsfc.testbed.host.idle_group import remove_idle_group
+from detsfc.testbed.host.groups import remove_groups
 
 STATE = Path("/run/detsfc")
 OWNER_VARIABLE = "DETSFC_OWNER"
@@ -33,6 +33,10 @@ _FOLDER = STATE / "run"
 _TOKEN = STATE / "token"
 _CONTAINERS = STATE / "containers"
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class HostInUse(DetsfcError):
+    """Another testbed holds the host."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ def _locked() -> Iterator[None]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             lock.seek(0)
-            raise DetsfcError(
+            raise HostInUse(
                 f"another detsfc testbed is running (process {lock.read().strip()}). "
                 "Two would disturb each other's timing: wait for it, or stop it."
             ) from None
@@ -193,15 +197,20 @@ def _marked(token: str) -> Iterator[psutil.Process]:
 def _sweep() -> Swept:
     token = _TOKEN.read_text() if _TOKEN.exists() else ""
     killed: set[psutil.Process] = set()
+    refused: set[psutil.Process] = set()
     # Repeats because a process can fork between being listed and being killed.
     while token and (found := set(_marked(token)) - killed):
         for process in found:
-            with contextlib.suppress(psutil.NoSuchProcess):
+            try:
                 process.kill()
+            except psutil.AccessDenied:  # AppArmor guards a container, which its engine ends below.
+                refused.add(process)
+            except psutil.NoSuchProcess:
+                pass
         killed |= found
     containers, stranded = _sweep_containers()
-    commands.wait_for(lambda: all(map(_ended, killed)), "the testbed's processes to end")
-    remove_idle_group()
+    commands.wait_for(lambda: all(map(_ended, killed - refused)), "the testbed's processes to end")
+    remove_groups()
     shutil.rmtree(_FOLDER, ignore_errors=True)
     _TOKEN.unlink(missing_ok=True)
     return Swept(len(killed), containers, stranded)

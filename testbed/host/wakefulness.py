@@ -11,7 +11,7 @@ import signal
 from collections.abc import Collection
 from pathlib import Path
 
-from detsfc.testbed.host.idle_group import join_idle_group
+from detsfc.testbed.host.groups import join_idle_group
 from detsfc.testbed.host.ownership import Owner
 from detsfc.testbed.workers.handle import Worker
 
