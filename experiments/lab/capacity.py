@@ -7,6 +7,7 @@ import psutil
 
 from detsfc.errors import InputError
 from detsfc.experiments.scenario.schema import Scenario
+from detsfc.testbed.containers import engine, inotify
 from detsfc.testbed.host.cpus import Cores
 from detsfc.testbed.network.cross_traffic import PACKET_BYTES
 from detsfc.topology import Topology
@@ -60,7 +61,21 @@ def check_host(
             f"this run needs about {files:,} open files, and the limit is {most:,}. "
             "Raise it with `ulimit -Hn`, or ask for fewer chains."
         )
+    if emulation.runtime != "process":
+        # A foreign image has a sidecar.
+        _check_inotify(vnfs + chains * sum(vnf.kind == "image" for vnf in scenario.model.chain))
     return _warnings(scenario, probes, budgets_ms)
+
+
+def _check_inotify(containers: int) -> None:
+    """With none left, containers' memory goes unwatched and root's other programs fail to start."""
+    if (lacking := inotify.lacking_for(containers)) and (client := engine.connect()):
+        client.close()
+        raise InputError(
+            f"each of {containers:,} containers takes one of root's inotify instances, and "
+            f"{lacking:,} are lacking. Use --runtime process, or raise the limit: "
+            f"sudo sysctl fs.inotify.max_user_instances={inotify.limit() + lacking}"
+        )
 
 
 def check_probe_rate(

@@ -1,7 +1,9 @@
 """The check of the host, on hosts whose size the test sets."""
 
+import io
 import os
 import resource
+from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
@@ -11,6 +13,7 @@ from labs import topology_of
 from detsfc.errors import InputError
 from detsfc.experiments.lab.capacity import check_host, check_probe_rate
 from detsfc.experiments.scenario.schema import Emulation, Scenario
+from detsfc.testbed.containers import engine, inotify
 from detsfc.topologies import load_topology
 
 METRO = load_topology("metro52")
@@ -24,6 +27,7 @@ def host(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(9000, 9000 + host.cores)))
     monkeypatch.setattr(os, "getloadavg", lambda: (host.load,) * 3)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (1024, host.files))
+    monkeypatch.setattr(inotify, "_UNIFIED", Path("/nothing"))
     return host
 
 
@@ -41,6 +45,19 @@ def test_too_little_memory_is_refused_with_advice_that_works():
     with pytest.raises(InputError, match=r"200 VNFs.*4,096 MB are free.*--runtime process"):
         check(chains=50)
     assert check(chains=50, runtime="process") == []
+
+
+def test_containers_beyond_roots_inotify_instances_are_refused(host, monkeypatch, tmp_path):
+    host.available = 64 << 30
+    (tmp_path / "limit").write_text("128\n")
+    monkeypatch.setattr(inotify, "_LIMIT", tmp_path / "limit")
+    monkeypatch.setattr(inotify, "_UNIFIED", tmp_path)
+    monkeypatch.setattr(engine, "connect", io.StringIO)
+    assert check(chains=8) == check(chains=40, runtime="process") == []
+    with pytest.raises(InputError, match=r"160 containers.*max_user_instances=(\d+)") as refusal:
+        check(chains=40)
+    (tmp_path / "limit").write_text(str(refusal.value).rpartition("=")[2])
+    assert check(chains=40) == []
 
 
 def test_too_few_open_files_are_refused(host):
