@@ -1,5 +1,6 @@
 """Looks the host over for ``detsfc doctor``."""
 
+import contextlib
 import os
 import platform
 import subprocess
@@ -11,7 +12,7 @@ import psutil
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.bootstrap import apt, host
-from detsfc.experiments.bootstrap.cache import is_root
+from detsfc.experiments.bootstrap.cache import Say, is_root
 from detsfc.experiments.bootstrap.invocation import own_command
 
 _DEFAULT_RUN_GB = 3
@@ -26,7 +27,7 @@ class Finding:
     remedy: str = ""
 
 
-def diagnose() -> list[Finding]:
+def diagnose(say: Say) -> list[Finding]:
     python = Finding("Python", "ok", f"{platform.python_version()} in {sys.prefix}")
     system = f"{platform.system()} {platform.release()} on {platform.machine()}"
     if sys.platform != "linux":
@@ -36,10 +37,10 @@ def diagnose() -> list[Finding]:
     findings = [python, Finding("system", "ok", system), _cpus(), _memory()]
     findings += [*_programs(), _tun(), _docker()]
     if not is_root():
-        text = "the testbed needs root, and so does a look at the kernel"
-        remedy = f"To check the kernel too: sudo {own_command('doctor')}"
+        text = "the testbed needs root, and so do the trials of the kernel and of a container"
+        remedy = f"To try those too: sudo {own_command('doctor')}"
         return [*findings, Finding("root", "note", text, remedy)]
-    return [*findings, *_kernel()]
+    return [*findings, *_container(say), *_kernel()]
 
 
 def _set_up() -> str:
@@ -83,7 +84,8 @@ def _docker() -> Finding:
     import docker.errors
 
     try:
-        info = docker.from_env(timeout=10).info()
+        with contextlib.closing(docker.from_env(timeout=10)) as client:
+            info = client.info()
     except (docker.errors.DockerException, OSError) as error:
         if "Permission denied" in str(error):
             return Finding("Docker", "note", "there, but closed to this user")
@@ -95,6 +97,25 @@ def _docker() -> Finding:
         remedy = f"To pin and limit containers, boot the kernel with: {options}"
         return Finding("Docker", "note", f"{text}, without {' or '.join(lacking)}", remedy)
     return Finding("Docker", "ok", text)
+
+
+def _container(say: Say) -> list[Finding]:
+    from detsfc.testbed.containers import engine, trial
+    from detsfc.testbed.host import ownership
+
+    if (client := engine.connect()) is None:
+        return []
+    try:
+        with contextlib.closing(client), ownership.claim() as (owner, swept):
+            if swept.processes or swept.containers:
+                say(f"Removed what an earlier run left: {swept}")
+            trial.try_container(owner, client, say)
+    except ownership.HostInUse:
+        return [Finding("container", "note", "not tried, as a testbed is running")]
+    except DetsfcError as error:
+        remedy = "Repair Docker, or do without containers: --runtime process"
+        return [Finding("container", "missing", str(error), remedy)]
+    return [Finding("container", "ok", "a VNF started in one, and was stopped")]
 
 
 def _kernel() -> list[Finding]:

@@ -35,6 +35,18 @@ def explained(doing: str) -> Iterator[None]:
         ) from None
 
 
+def is_snap(client: docker.DockerClient) -> bool:
+    """An engine in a snap takes the snap's base for the operating system."""
+    with explained("describe itself"):
+        return str(client.api.info().get("OperatingSystem")).startswith("Ubuntu Core")
+
+
+def kill(client: docker.DockerClient, container_id: str) -> None:
+    """One that has ended already is no error, and a stopped engine shows at its removal."""
+    with contextlib.suppress(DockerException, OSError):
+        client.api.kill(container_id)
+
+
 def remove(client: docker.DockerClient, container_id: str) -> None:
     def removed() -> bool:
         try:

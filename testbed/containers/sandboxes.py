@@ -29,8 +29,14 @@ class Sandbox:
     """A running VNF program. It is held by a pidfd, so a reused process id is never signalled."""
 
     def __init__(
-        self, pid: int, name: str, last_words: Callable[[], str], dispose: Callable[[], object]
+        self,
+        pid: int,
+        name: str,
+        last_words: Callable[[], str],
+        dispose: Callable[[], object],
+        kill_by_parent: Callable[[], object],
     ) -> None:
+        self._kill_by_parent = kill_by_parent
         self.pid, self.name, self.last_words, self._dispose = pid, name, last_words, dispose
         self._pidfd = os.pidfd_open(pid)
 
@@ -42,8 +48,13 @@ class Sandbox:
         return not ended.poll(0)
 
     def kill(self) -> None:
-        with contextlib.suppress(OSError):
+        try:
             signal.pidfd_send_signal(self._pidfd, signal.SIGKILL)
+        except PermissionError:
+            # AppArmor lets no program that has a profile, such as an editor, signal a container.
+            self._kill_by_parent()
+        except OSError:
+            pass
 
     def release(self) -> None:
         """Kills it, and leaves what remains to the sweep at the end of the run."""
@@ -84,8 +95,9 @@ class ProcessRuntime:
 
         wait_for(unshared, "a VNF's network namespace")
         cpus.pin(process.pid, cores)
+        name = f"process {process.pid}"
         return Sandbox(
-            process.pid, f"process {process.pid}", lambda: self._owner.last_words(log), dispose
+            process.pid, name, lambda: self._owner.last_words(log), dispose, process.kill
         )
 
     def start_foreign(
@@ -102,6 +114,8 @@ class DockerRuntime:
 
     def __init__(self, owner: Owner, client: docker.DockerClient, image: str) -> None:
         self._owner, self.client, self._image = owner, client, image
+        # In a snap, this option would stop AppArmor from giving a container its own profile.
+        self._security = [] if engine.is_snap(client) else ["no-new-privileges"]
         owner.expect_containers()
 
     def start(self, cores: Sequence[int], memory_gb: float) -> Sandbox:
@@ -131,7 +145,7 @@ class DockerRuntime:
             mem_limit=max(round(memory_gb * 2**30), _MIN_MEMORY_BYTES),
             pids_limit=_MAX_PROCESSES,
             cap_drop=["ALL"],
-            security_opt=["no-new-privileges"],
+            security_opt=self._security,
             ipc_mode="none" if more.get("read_only") else None,
             log_config=LogConfig(type="json-file", config={"max-size": "1m"}),
             **more,
@@ -169,7 +183,11 @@ class DockerRuntime:
                 what = "a container to appear on this host (a remote engine cannot be used)"
                 wait_for(ours, what, 30)
             return Sandbox(
-                pid, name, lambda: self._last_words(name), lambda: engine.remove(self.client, name)
+                pid,
+                name,
+                lambda: self._last_words(name),
+                lambda: engine.remove(self.client, name),
+                lambda: engine.kill(self.client, name),
             )
         except (ProcessLookupError, psutil.NoSuchProcess):
             raise DetsfcError(f"a container ended at once: {self._last_words(name)}") from None

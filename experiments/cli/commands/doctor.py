@@ -1,4 +1,4 @@
-"""``detsfc doctor``: what the host has, and how to mend what it lacks."""
+"""``detsfc doctor``: what the host has, and how to get what it lacks."""
 
 import typer
 
@@ -6,8 +6,9 @@ import typer
 def register(app: typer.Typer) -> None:
     @app.command()
     def doctor() -> None:
-        """Say what this host has and how to mend what it lacks. Installs nothing.
+        """Say what this host has and how to get what it lacks. Installs no package.
 
+        As root it also tries the kernel, and starts one VNF container.
         The exit status is 1 if something is missing that the testbed cannot do without.
         """
         from rich.console import Console
@@ -15,8 +16,9 @@ def register(app: typer.Typer) -> None:
         from rich.text import Text
 
         from detsfc.experiments.bootstrap.diagnosis import diagnose
+        from detsfc.experiments.report.console import say
 
-        findings = diagnose()
+        findings = diagnose(say)
         table = Table(box=None, show_header=False, pad_edge=False)
         table.add_column(no_wrap=True)
         table.add_column(no_wrap=True)

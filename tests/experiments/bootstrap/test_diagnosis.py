@@ -18,7 +18,34 @@ def test_a_ready_host_passes(capsys):
     status, text = doctor(capsys)
     assert status == 0
     assert "ok Docker" in text
+    assert "ok container" in text
     assert "datapath is used" in text
+
+
+@pytest.mark.testbed
+def test_an_engine_that_answers_but_starts_no_vnf_fails(capsys, monkeypatch):
+    import docker
+
+    create = docker.APIClient.create_container
+
+    def broken(self, image, **settings):
+        return create(self, image, entrypoint=["/nothing"], **settings)
+
+    monkeypatch.setattr(docker.APIClient, "create_container", broken)
+    status, text = doctor(capsys)
+    assert status == 1
+    assert "missing container Docker could not start" in text
+    assert "/nothing" in text and "--runtime process" in text
+
+
+@pytest.mark.testbed
+def test_a_running_testbed_is_left_alone(capsys):
+    from detsfc.testbed.host.ownership import claim
+
+    with claim():
+        status, text = doctor(capsys)
+    assert status == 0
+    assert "note container not tried" in text
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks at a Linux host")
