@@ -1,38 +1,49 @@
-"""Finds a topology by name or path, and picks its reader by what the file holds."""
+"""Finds a topology by name or path."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from detsfc.errors import InputError
 from detsfc.reading.suggestion import closest
-from detsfc.reading.text import decode, is_present, read_bytes
-from detsfc.reading.workbook import is_workbook
+from detsfc.reading.text import is_present, read_bytes
 from detsfc.topologies.readers import hub
 from detsfc.topologies.readers.assembly import assemble
-from detsfc.topologies.readers.draft import Draft
-from detsfc.topologies.readers.edge_list import read_edge_list
-from detsfc.topologies.readers.gml import is_gml, read_gml
-from detsfc.topologies.readers.graphml import declared_encoding, read_graphml
-from detsfc.topologies.readers.node_link import read_json
+from detsfc.topologies.readers.draft import LINKS, NODES, Draft
+from detsfc.topologies.readers.edge_list import read_node_table
+from detsfc.topologies.readers.formats import read_file
 from detsfc.topology import Topology
 
 BUNDLED = {"metro52": Path(__file__).with_name("metro52.json")}
 
 
-def load_topology(name_or_path: str | Path) -> Topology:
+def load_topology(
+    name_or_path: str | Path,
+    *,
+    nodes: str | Path | None = None,
+    link_units: Mapping[str, str] | None = None,
+    node_units: Mapping[str, str] | None = None,
+) -> Topology:
     """The network ``metro52``, ``topohub:GROUP/NAME``, or the one in a file.
 
-    Reads GraphML, GML, node-link JSON, and edge lists as CSV or Excel. The result's ``notes``
-    say what had to be assumed. Raises InputError, naming the place and the cause, for bad input.
+    Reads edge lists as CSV or Excel, GraphML, GML, node-link JSON, SNDlib and Rocketfuel.
+    ``nodes`` is a table of capacities by node. The units make a delay, rate or capacity of any
+    column or attribute, as in ``{"weight": "ms"}``. The result's ``notes`` say what was assumed or
+    not used. Raises InputError, naming the place and the cause, for bad input.
     """
     text = str(name_or_path)
+    draft = Draft(text, NODES.with_units(node_units), LINKS.with_units(link_units))
     if text.lower().startswith(hub.PREFIX):
-        key, file = hub.find(text)
-        return assemble(key, hub.read_topohub(key, file))
-    path = BUNDLED.get(text.lower(), Path(text))
-    if not is_present(path) and (hint := misspelt_name(text)):
-        raise InputError(hint)
-    name = path.stem.encode(errors="replace").decode()
-    return assemble(name, _read(read_bytes(path), str(path), path.suffix.lower()))
+        name, file = hub.find(text)
+        hub.read_topohub(name, file, draft)
+    else:
+        path = BUNDLED.get(text.lower(), Path(text))
+        if not is_present(path) and (hint := misspelt_name(text)):
+            raise InputError(hint)
+        name = path.stem.encode(errors="replace").decode()
+        read_file(read_bytes(path), path.suffix.lower(), draft)
+    if nodes is not None:
+        read_node_table(read_bytes(Path(nodes)), str(nodes), draft)
+    return assemble(name, draft)
 
 
 def is_named(text: str) -> bool:
@@ -50,19 +61,3 @@ def misspelt_name(text: str) -> str | None:
         f"{text}: no such file or network; give a file with its extension, "
         f"{', '.join(BUNDLED)} or {hub.PREFIX}GROUP/NAME"
     )
-
-
-def _read(data: bytes, where: str, suffix: str) -> Draft:
-    if is_workbook(data, where):
-        return read_edge_list(data, where)
-    text = decode(data, where, declared_encoding(data))
-    start = text.lstrip()[0]
-    if start == "<" and (suffix != ".csv" or "<graphml" in text[:2000]):
-        return read_graphml(text, where)
-    if start == "{" or suffix == ".json":
-        return read_json(text, where)
-    if is_gml(text) or suffix == ".gml":
-        return read_gml(text, where)
-    if suffix == ".graphml":
-        return read_graphml(text, where)
-    return read_edge_list(data, where)

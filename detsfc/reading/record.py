@@ -4,7 +4,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
 
 from detsfc.errors import InputError
 from detsfc.reading.limits import MAX_NAME_LENGTH, Range
@@ -18,6 +20,17 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MINUS_AND_APOSTROPHE = str.maketrans("\u2212\u2019", "-'")
 
 
+class Source(NamedTuple):
+    """The heading that a value stood under, and the size of its unit in the one that is wanted."""
+
+    heading: str
+    size: Fraction | int = 1
+
+
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not tidy(cell))
+
+
 def decimal_mark_of(text: str) -> str | None:
     """The decimal mark that a number proves its file to use. 1,234 proves nothing."""
     match = re.fullmatch(r"[+-]?[\d.,' ]*?([.,])\d+([eE][+-]?\d+)?", text[:40])
@@ -29,11 +42,14 @@ class Record:
     """Values by name. ``where`` names the file and the place, and starts every message.
 
     ``decimal_mark`` is None when the file does not show whether it is a point or a comma.
+    ``others`` are the values that were not taken for anything, by their headings.
     """
 
     where: str
     values: Mapping[str, object]
     decimal_mark: str | None = "."
+    sources: Mapping[str, Source] = field(default_factory=dict)
+    others: Mapping[str, object] = field(default_factory=dict)
 
     @property
     def place(self) -> str:
@@ -44,8 +60,7 @@ class Record:
         return InputError(f"{self.where}: {cause}")
 
     def has(self, key: str) -> bool:
-        value = self.values.get(key)
-        return value is not None and not (isinstance(value, str) and not tidy(value))
+        return not is_blank(self.values.get(key))
 
     def name(self, key: str) -> str:
         if isinstance(plain := self.values.get(key), str) and _PLAIN_NAME.fullmatch(plain):
@@ -62,6 +77,10 @@ class Record:
 
     def number(self, key: str, allowed: Range) -> float:
         value = self._required(key)
+        heading, size = self.sources.get(key, Source(key))
+        if size != 1:
+            key = heading
+            allowed = Range(allowed.low / size, allowed.high / size, allowed.above)
         if isinstance(value, str):
             number = self._parse(key, legible(value, self.where))
         elif isinstance(value, int | float) and not isinstance(value, bool):
@@ -72,7 +91,7 @@ class Record:
             raise self.error(f"{key} is {quote(value)}, which is not a number")
         if number not in allowed:
             raise self.error(f"{key} is {quote(value)}, but must be {allowed}")
-        return float(number) + 0.0
+        return float(number) + 0.0 if size == 1 else float(Fraction(str(number)) * size)
 
     def whole_number(self, key: str, allowed: Range) -> int:
         number = self.number(key, allowed)

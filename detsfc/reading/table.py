@@ -2,15 +2,16 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from detsfc.errors import InputError
+from detsfc.reading.columns import Columns, headings_of
 from detsfc.reading.limits import MAX_COLUMNS, MAX_ROWS
-from detsfc.reading.record import Record, decimal_mark_of
-from detsfc.reading.suggestion import closest, quote
-from detsfc.reading.text import decode, key_of, tidy
+from detsfc.reading.record import Record, decimal_mark_of, is_blank
+from detsfc.reading.suggestion import closest, quote, some
+from detsfc.reading.text import OtherFormatError, decode, key_of, tidy
 from detsfc.reading.workbook import Row, Sheet, is_workbook, read_sheets
 
 _HEADER_WITHIN_ROWS = 50
@@ -18,36 +19,11 @@ _DELIMITERS = ",;\t| "
 
 
 @dataclass(frozen=True)
-class Columns:
-    """The columns of a kind of table, each with its other headings in order of preference.
-
-    The columns that are not ``text`` hold numbers.
-    """
-
-    required: Mapping[str, Sequence[str]]
-    optional: Mapping[str, Sequence[str]]
-    text: Sequence[str]
-
-    def locate(self, header: Sequence[object]) -> dict[str, list[int]]:
-        keys = [key_of(cell) if isinstance(cell, str) else "" for cell in header[:MAX_COLUMNS]]
-        found = {}
-        for name, others in {**self.required, **self.optional}.items():
-            if key := next((key for key in (key_of(name), *others) if key in keys), None):
-                found[name] = [index for index, other in enumerate(keys) if other == key]
-        return found
-
-    def missing(self, header: Sequence[object]) -> list[str]:
-        found = self.locate(header)
-        return [name for name in self.required if name not in found]
-
-
-@dataclass(frozen=True)
 class Table:
-    """The rows below a header. ``headings`` gives the column that each names, or None."""
+    """The rows below a header."""
 
     sheet: str
     records: list[Record]
-    headings: Mapping[str, str | None]
 
 
 def sheets_of(data: bytes, where: str, columns: Columns) -> list[Sheet]:
@@ -56,10 +32,10 @@ def sheets_of(data: bytes, where: str, columns: Columns) -> list[Sheet]:
         return read_sheets(data, where)
     text = decode(data, where)
 
-    def fit(delimiter: str) -> tuple[int, bool]:
+    def fit(delimiter: str) -> tuple[int, bool, bool]:
         rows = _top(_split(text, delimiter, where, strict=False))
-        fits = ((len(columns.missing(row)), len(row) < 2) for _, row in rows)
-        return min(fits, default=(len(columns.required), True))
+        fits = ((*columns.misfit(row), len(row) < 2) for _, row in rows)
+        return min(fits, default=(len(columns.required), True, True))
 
     delimiter = min(_DELIMITERS, key=fit)
     return [Sheet("", where, lambda: _split(text, delimiter, where), delimiter)]
@@ -68,14 +44,14 @@ def sheets_of(data: bytes, where: str, columns: Columns) -> list[Sheet]:
 def read_table(sheets: Sequence[Sheet], columns: Columns) -> Table:
     """The one table among the sheets that has the required columns."""
     headers = [
-        (columns.missing(row), sheet, number, row)
+        (columns.misfit(row), sheet, number, row)
         for sheet in sheets
         for number, row in [_likeliest_header(sheet, columns)]
     ]
-    missing, sheet, number, header = min(headers, key=lambda entry: len(entry[0]))
-    if missing:
-        raise InputError(_no_header(sheet, number, header, columns))
-    if len(fitting := [quote(entry[1].name) for entry in headers if not entry[0]]) > 1:
+    misfit, sheet, number, header = min(headers, key=lambda entry: entry[0])
+    if columns.missing(header):
+        raise _no_header(sheet, number, header, columns)
+    if len(fitting := [quote(entry[1].name) for entry in headers if entry[0] == misfit]) > 1:
         raise InputError(
             f"{sheet.where}: the sheets {', '.join(fitting)} all have the columns "
             f"{', '.join(columns.required)}; keep one of them"
@@ -102,35 +78,33 @@ def _split(text: str, delimiter: str, where: str, strict: bool = True) -> Iterat
             raise InputError(f"{where}, row {first}: {error}") from None
 
 
-def _is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and not tidy(cell))
-
-
 def _top(rows: Iterable[Row]) -> list[Row]:
-    filled = (row for row in islice(rows, MAX_ROWS) if not all(map(_is_blank, row[1])))
+    filled = (row for row in islice(rows, MAX_ROWS) if not all(map(is_blank, row[1])))
     return list(islice(filled, _HEADER_WITHIN_ROWS))
 
 
 def _likeliest_header(sheet: Sheet, columns: Columns) -> Row:
-    return min(_top(sheet.rows()), key=lambda row: len(columns.missing(row[1])), default=(1, []))
+    return min(_top(sheet.rows()), key=lambda row: columns.misfit(row[1]), default=(1, []))
 
 
 def _unused(header: Sequence[object], columns: Columns) -> list[str]:
-    used = {index for indexes in columns.locate(header).values() for index in indexes}
-    return [tidy(str(c)) for i, c in enumerate(header) if i not in used and not _is_blank(c)]
+    used = {index for places in columns.locate(header).values() for index, _ in places}
+    return [tidy(str(c)) for i, c in enumerate(header) if i not in used and not is_blank(c)]
 
 
-def _no_header(sheet: Sheet, number: int, header: Sequence[object], columns: Columns) -> str:
+def _no_header(sheet: Sheet, number: int, header: Sequence[object], columns: Columns) -> InputError:
     missing, unused = columns.missing(header), _unused(header[:MAX_COLUMNS], columns)
     wanted = f"the columns {', '.join(columns.required)}"
     if len(missing) == len(columns.required):
-        return f"{sheet.where}: found no header row; it needs {wanted}"
+        return OtherFormatError(f"{sheet.where}: found no header row; it needs {wanted}")
     hints = "".join(
         f"; did you mean {name} by {quote(match)}?"
         for name in missing
         if (match := closest(name, unused))
     )
-    return (
+    if columns.measures.keys() & missing and unused:
+        hints += f"; a scenario can give a column its unit under [{columns.setting}]"
+    return InputError(
         f"{sheet.where}, row {number}: the header has no column {' or '.join(missing)} "
         f"(it needs {wanted}){hints}"
     )
@@ -142,41 +116,49 @@ def _read_below(sheet: Sheet, start: int, header: Sequence[object], columns: Col
         raise InputError(
             f"{sheet.where}, row {start}: more than the limit of {MAX_COLUMNS} columns"
         )
-    for name, indexes in found.items():
-        if len(indexes) > 1:
+    headings = headings_of(header)
+    for name, places in found.items():
+        if len({key_of(headings[index]) for index, _ in places}) < len(places):
             raise InputError(f"{sheet.where}, row {start}: the column {name} appears twice")
-    width = max(index for index, cell in enumerate(header, 1) if not _is_blank(cell))
-    headings = {name: header[index] for name, (index,) in found.items()}
+    width = max(index for index, cell in enumerate(header, 1) if not is_blank(cell))
+    headings += [f"column {number + 1}" for number in range(len(header), MAX_COLUMNS)]
+    heads = {name: header[places[0][0]] for name, places in found.items()}
+    least_cells = len(columns.required) + bool(columns.telling)
     rows = []
     for number, cells in sheet.rows():
         if number > MAX_ROWS + start:
             raise InputError(f"{sheet.where}: more than the limit of {MAX_ROWS:,} rows")
-        if number <= start or not (filled := [cell for cell in cells if not _is_blank(cell)]):
-            continue
-        values = {name: cells[index] for name, (index,) in found.items() if index < len(cells)}
-        is_comment = str(filled[0]).startswith("#") and len(filled) < len(columns.required)
-        if is_comment or values == headings or all(map(_is_blank, values.values())):
+        if number <= start or not (filled := [cell for cell in cells if not is_blank(cell)]):
             continue
         where = f"{sheet.where}, row {number}"
-        if sheet.delimiter and not all(map(_is_blank, cells[width:])):
+        record = columns.record(where, found, headings, cells)
+        values = record.values
+        is_comment = str(filled[0]).startswith("#") and len(filled) < least_cells
+        if is_comment or values == heads or not values:
+            continue
+        if sheet.delimiter and not all(map(is_blank, cells[width:])):
             raise InputError(
                 f"{where}: the row has more cells than the header's {width}; "
                 f"put quotation marks around a value that holds {sheet.delimiter!r}"
             )
         for name in columns.required:
-            if _is_blank(values.get(name)):
+            if is_blank(values.get(name)):
                 shown = quote(", ".join(tidy(str(cell)) for cell in filled))
                 raise InputError(f"{where}: {name} is missing in {shown}")
-        rows.append((where, values))
+        rows.append(record)
     if not rows:
         raise InputError(f"{sheet.where}: there are no rows below the header")
-    numbers = (v for _, values in rows for name, v in values.items() if name not in columns.text)
+    numbers = (v for row in rows for name, v in row.values.items() if name not in columns.text)
     mark = _decimal_mark(
         {cell.strip() for cell in numbers if isinstance(cell, str)}, sheet.delimiter
     )
-    records = [Record(where, values, mark) for where, values in rows]
-    used = {tidy(str(heading)): name for name, heading in headings.items()}
-    return Table(sheet.name, records, {**dict.fromkeys(_unused(header, columns)), **used})
+    return Table(sheet.name, [replace(row, decimal_mark=mark) for row in rows])
+
+
+def unread_sheets(sheets: Sequence[Sheet], *read: str) -> list[str]:
+    """A note that names the other sheets that hold anything, if there are some."""
+    names = [sheet.name for sheet in sheets if sheet.name not in read and _top(sheet.rows())]
+    return [f"did not read the sheet{'s' * (len(names) > 1)} {some(names, 20)}"] if names else []
 
 
 def _decimal_mark(cells: set[str], delimiter: str) -> str | None:

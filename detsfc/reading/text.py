@@ -28,6 +28,10 @@ _CODE_PAGES = (
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 
 
+class OtherFormatError(InputError):
+    """The file shows no sign of the format that it was read as."""
+
+
 def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:

@@ -4,10 +4,11 @@ from collections import defaultdict
 from pathlib import Path
 
 from detsfc.model import Request
+from detsfc.reading.columns import Columns
 from detsfc.reading.limits import LATENCY_MS, MCS, MEMORY_GB, RATE_MBPS, RESOURCE_BLOCKS, Range
 from detsfc.reading.record import Record
 from detsfc.reading.suggestion import quote, suggest
-from detsfc.reading.table import Columns, read_table, sheets_of
+from detsfc.reading.table import read_table, sheets_of
 from detsfc.reading.text import read_bytes, readings
 from detsfc.topology import SITES_PER_NODE, Topology
 

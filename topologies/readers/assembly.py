@@ -1,12 +1,13 @@
 """Checks a draft and makes a topology of it, noting what had to be assumed."""
 
 from collections import Counter
+from typing import Any
 
 from detsfc.errors import InputError
 from detsfc.reading.limits import MAX_MEMORY_GB, MAX_NODE_CORES, Range
 from detsfc.reading.record import Record
-from detsfc.reading.suggestion import count, quote, some
-from detsfc.topologies.geography import LongitudeLatitude, flatten
+from detsfc.reading.suggestion import count, quote, some, suggest
+from detsfc.topologies.geography import flatten
 from detsfc.topologies.readers.draft import Draft
 from detsfc.topologies.readers.links import build_links
 from detsfc.topologies.settling import neighbours_of, parts_of
@@ -18,16 +19,18 @@ _COORDINATE = Range(-1e12, 1e12)
 def assemble(name: str, draft: Draft) -> Topology:
     records = _by_id(draft)
     names = _names(records, draft.notes)
-    places = {
-        names[key]: _place(record)
-        for key, record in records.items()
-        if record.has("longitude") and record.has("latitude")
-    }
+    stated = {names[key]: _stated(record) for key, record in records.items()}
+    _add_listed(stated, draft.listed)
+    places = {node: values.pop("place") for node, values in stated.items() if "place" in values}
     links = build_links(draft, names, places)
     if not links:
         raise InputError(f"{draft.where}: the network has no links")
-    drawn = flatten(places) if places else {names[k]: _point(r) for k, r in records.items()}
-    nodes = tuple(_node(names[k], record, drawn.get(names[k])) for k, record in records.items())
+    draft.notes += draft.node_columns.notes(draft.nodes + draft.listed, "nodes")
+    if places:
+        drawn = flatten(places)
+        for node, values in stated.items():
+            values["x"], values["y"] = drawn.get(node, (None, None))
+    nodes = tuple(Node(node, **values) for node, values in stated.items())
     parts = parts_of(names.values(), neighbours_of((link.a, link.b) for link in links))
     if len(parts) > 1:
         cut_off = [node for part in parts[1:] for node in part]
@@ -67,24 +70,29 @@ def _names(records: dict[str, Record], notes: list[str]) -> dict[str, str]:
     return names
 
 
-def _place(record: Record) -> LongitudeLatitude:
-    return record.number("longitude", Range(-360, 360)), record.number("latitude", Range(-90, 90))
+def _stated(record: Record) -> dict[str, Any]:
+    """The fields of a ``Node`` that the record gives, and its place on the globe."""
+    values: dict[str, Any] = {}
+    if record.has("longitude") and record.has("latitude"):
+        east = record.number("longitude", Range(-360, 360))
+        values["place"] = east, record.number("latitude", Range(-90, 90))
+    elif record.has("x") and record.has("y"):
+        values = {axis: record.number(axis, _COORDINATE) for axis in "xy"}
+    if record.has("role"):
+        values["role"] = record.name("role")
+    if record.has("cores"):
+        values["cores"] = record.whole_number("cores", Range(0, MAX_NODE_CORES))
+    if record.has("memory_gb"):
+        values["memory_gb"] = record.number("memory_gb", Range(0, MAX_MEMORY_GB))
+    return values
 
 
-def _point(record: Record) -> tuple[float, float] | None:
-    if record.has("x") and record.has("y"):
-        return record.number("x", _COORDINATE), record.number("y", _COORDINATE)
-    return None
-
-
-def _node(name: str, record: Record, point: tuple[float, float] | None) -> Node:
-    x, y = point or (None, None)
-    cores, memory_gb = Range(0, MAX_NODE_CORES), Range(0, MAX_MEMORY_GB)
-    return Node(
-        name,
-        x,
-        y,
-        role=record.name("role") if record.has("role") else "",
-        cores=record.whole_number("cores", cores) if record.has("cores") else None,
-        memory_gb=record.number("memory_gb", memory_gb) if record.has("memory_gb") else None,
-    )
+def _add_listed(stated: dict[str, dict[str, Any]], rows: list[Record]) -> None:
+    first: dict[tuple[str, str], Record] = {}
+    for row in rows:
+        if (name := row.name("name")) not in stated:
+            raise row.error(f"{quote(name)} is not a node of the network; {suggest(name, stated)}")
+        file = row.where.removesuffix(row.place)
+        if (earlier := first.setdefault((file, name), row)) is not row:
+            raise row.error(f"the node {quote(name)} is already in {earlier.place}")
+        stated[name] |= _stated(row)

@@ -1,37 +1,69 @@
 """What every reader makes of its file: nodes and links as written, not yet checked."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 from detsfc.errors import InputError
+from detsfc.reading.columns import Columns
 from detsfc.reading.limits import MAX_LINKS, MAX_NODES
-from detsfc.reading.record import Record
+from detsfc.reading.record import Record, is_blank
+from detsfc.reading.suggestion import some
 from detsfc.reading.text import key_of
+from detsfc.reading.units import Measure
 
-UNITLESS_LENGTHS = ("dist", "distance", "length")
+UNITLESS = {"dist": "km", "distance": "km", "length": "km", "linkdelay": "ms", "loss": "percent"}
+"""The names that state no unit, and the one that is taken."""
 
-# Each value with its other names, in order of preference and as ``key_of`` spells them.
-NODE_VALUES = {
-    "label": ("name",),
-    "role": ("nodetype", "type"),
-    "latitude": ("lat",),
-    "longitude": ("lon", "lng", "long"),
-    "x": (),
-    "y": (),
-    "cores": (),
-    "memory_gb": (),
-}
-LINK_VALUES = {
-    "km": ("lengthkm", "distancekm", "distkm", "kilometres", "kilometers", *UNITLESS_LENGTHS),
-    "delay_ms": ("latencyms",),
-    "gbps": ("gbits", "capacitygbps", "capacitygbits", "bandwidthgbps", "rategbps"),
-    "mbps": ("mbits", "capacitymbps", "capacitymbits", "bandwidthmbps", "ratembps"),
-    "bps": ("linkspeedraw",),
-}
+_DRAWING = ("pos", "graphics", "color", "colour", "shape", "style")
 
-_TEXT = ("label", "role")
+# Other names are in order of preference, and as ``key_of`` spells them.
+NODES = Columns(
+    required={},
+    optional={
+        "label": ("name",),
+        "role": ("nodetype", "type"),
+        "latitude": ("lat",),
+        "longitude": ("lon", "lng", "long"),
+        "x": (),
+        "y": (),
+        "cores": (),
+        "memory_gb": (),
+    },
+    text=("name", "label", "role"),
+    measures={
+        "cores": Measure("cores", ("cpu",)),
+        "memory_gb": Measure("GB", ("memory", "mem", "ram")),
+    },
+    setting="node_units",
+    harmless=("id", "name", "internal", "geocodeid", "geocodecountry", "geocodeappend", *_DRAWING),
+)
+LINKS = Columns(
+    required={},
+    optional={
+        "km": (
+            *("lengthkm", "distancekm", "distkm", "kilometres", "kilometers"),
+            *("dist", "distance", "length"),
+        ),
+        "delay_ms": ("latencyms", "linkdelay"),
+        "gbps": (),
+        "loss": (),
+    },
+    text=("a", "b"),
+    measures={
+        "km": Measure("km", ("length", "distance", "dist")),
+        "delay_ms": Measure("ms", ("delay", "latency", "propagationdelay")),
+        "gbps": Measure("Gbit/s", ("", "capacity", "bandwidth", "bw", "rate", "speed")),
+        "loss": Measure("%", ("loss", "packetloss")),
+    },
+    setting="link_units",
+    harmless=("id", "key", "source", "target", "sourceport", "targetport", *_DRAWING),
+)
+
 _NUMBER = re.compile(r"\s*[+-]?\d{1,20}\.\d*\s*", re.ASCII)
+_FIGURE = re.compile(
+    "delay|latenc|capacit|bandwidth|speed|loss|unit|demand|traffic|cores|cpu|memory|weight|length"
+)
 
 Attributes = Iterable[tuple[str, object]]
 
@@ -40,28 +72,33 @@ Attributes = Iterable[tuple[str, object]]
 class Draft:
     """A node has an ``id``, and a link a ``source`` and a ``target``.
 
-    ``link_attributes`` are the names that the file uses, each with the value that it gave, or None.
+    ``listed`` are the rows of a table of nodes, which add to what the nodes of those names have.
+    ``needs_lengths`` is for a table, in which a link without a length is a slip.
     """
 
     where: str
+    node_columns: Columns = NODES
+    link_columns: Columns = LINKS
     directed: bool = False
+    needs_lengths: bool = False
     nodes: list[Record] = field(default_factory=list)
     links: list[Record] = field(default_factory=list)
-    link_attributes: dict[str, str | None] = field(default_factory=dict)
+    listed: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def add_node(self, place: str, node_id: object, attributes: Attributes) -> None:
-        where = f"{self.where}, {place}"
-        values, _ = _known(attributes, NODE_VALUES, where)
-        self.nodes.append(Record(where, {"id": node_id, **values}, None))
+        self.nodes.append(self._record(place, self.node_columns, attributes, id=node_id))
         self.check_size()
 
     def add_link(self, place: str, source: object, target: object, attributes: Attributes) -> None:
-        where = f"{self.where}, {place}"
-        values, names = _known(attributes, LINK_VALUES, where)
-        self.link_attributes |= {n: v or self.link_attributes.get(n) for n, v in names.items()}
-        self.links.append(Record(where, {"source": source, "target": target, **values}, None))
+        ends = {"source": source, "target": target}
+        self.links.append(self._record(place, self.link_columns, attributes, **ends))
         self.check_size()
+
+    def note_whole(self, attributes: Attributes) -> None:
+        """Of the attributes of the whole graph, most are its title, date and the like."""
+        if names := [n for n, value in attributes if value and _FIGURE.search(key_of(n))]:
+            self.notes.append(f"did not use {some(names, 20)} of the whole graph")
 
     def check_size(self) -> None:
         for kind, items, most in (
@@ -71,25 +108,27 @@ class Draft:
             if len(items) > most:
                 raise InputError(f"{self.where}: more than the limit of {most:,} {kind}")
 
-
-def _known(
-    attributes: Attributes, wanted: Mapping[str, Sequence[str]], where: str
-) -> tuple[dict[str, object], dict[str, str | None]]:
-    """The wanted values among the attributes, and what each attribute's name was taken for."""
-    written: dict[str, list[tuple[str, object]]] = {}
-    names: dict[str, str | None] = {}
-    for name, value in attributes:
-        names[name] = None
-        if value is not None and value != "":
-            written.setdefault(key_of(name), []).append((name, value))
-    values: dict[str, object] = {}
-    for meaning, others in wanted.items():
-        if key := next((key for key in (key_of(meaning), *others) if key in written), None):
-            name, value = written[key][0]
-            if meaning not in _TEXT and any(other != value for _, other in written[key][1:]):
-                raise InputError(f"{where}: {name} is given twice")
+    def _record(self, place: str, columns: Columns, given: Attributes, **own: object) -> Record:
+        where = f"{self.where}, {place}"
+        pairs = [pair for pair in _flat(given, columns) if not is_blank(pair[1])]
+        header, cells = [name for name, _ in pairs], [value for _, value in pairs]
+        found = columns.locate(header)
+        for name, ((first, _), *others) in found.items():
+            twins = (i for i, _ in others if key_of(header[i]) == key_of(header[first]))
+            if name not in columns.text and any(cells[i] != cells[first] for i in twins):
+                raise InputError(f"{where}: {header[first]} is given twice")
+        record = columns.record(where, found, header, cells)
+        for name, value in record.values.items():
             # These formats write decimals with a point, so only a comma can be ambiguous.
-            if meaning not in _TEXT and isinstance(value, str) and _NUMBER.fullmatch(value):
-                value = float(value)
-            values[meaning], names[name] = value, meaning
-    return values, names
+            is_figure = name not in columns.text and _NUMBER.fullmatch(str(value))
+            own[name] = float(str(value)) if is_figure else value
+        return replace(record, values=own)
+
+
+def _flat(attributes: Attributes, columns: Columns) -> Iterator[tuple[str, object]]:
+    """A group's members are named as in "resources.cpu"."""
+    for name, value in attributes:
+        if isinstance(value, dict) and key_of(name) not in columns.harmless:
+            yield from ((f"{name}.{member}", each) for member, each in value.items())
+        else:
+            yield name, value

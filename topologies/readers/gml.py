@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 from detsfc.errors import InputError
 from detsfc.reading.suggestion import quote
+from detsfc.reading.text import OtherFormatError
 from detsfc.topologies.readers.draft import Draft
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
@@ -33,8 +34,8 @@ def is_gml(text: str) -> bool:
     return bool(re.search(r"(?<![^\s])graph\s*\[", text[:10_000], re.IGNORECASE))
 
 
-def read_gml(text: str, where: str) -> Draft:
-    draft, graphs = Draft(where), 0
+def read_gml(text: str, draft: Draft) -> None:
+    where, graphs = draft.where, 0
     for parents, block in _blocks(text, where):
         place, path = f"line {block.line}", [*(parent.key for parent in parents), block.key]
         if path == ["graph", "node", "graphics"]:
@@ -45,6 +46,7 @@ def read_gml(text: str, where: str) -> Draft:
             draft.add_link(place, block.get("source"), block.get("target"), block.pairs)
         elif path == ["graph"]:
             draft.directed = block.get("directed") == "1"
+            draft.note_whole(block.pairs)
             if (graphs := graphs + 1) > 1:
                 raise InputError(f"{where}, {place}: a second graph; keep one in a file")
         elif block.key in ("node", "edge") and path[:-1] in (
@@ -53,9 +55,10 @@ def read_gml(text: str, where: str) -> Draft:
             ["graph", "edge"],
         ):
             raise InputError(f"{where}, {place}: this {block.key} is not directly inside the graph")
+        elif parents and not any("graphics" in key for key in path):
+            parents[-1].pairs += [(f"{block.key}.{name}", value) for name, value in block.pairs]
     if not graphs:
-        raise InputError(f"{where}: this is not GML, as it has no 'graph [ ... ]'")
-    return draft
+        raise OtherFormatError(f"{where}: this is not GML, as it has no 'graph [ ... ]'")
 
 
 def _blocks(text: str, where: str) -> Iterator[tuple[list[_Block], _Block]]:

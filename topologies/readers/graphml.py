@@ -10,6 +10,7 @@ from xml.parsers import expat
 
 from detsfc.errors import InputError
 from detsfc.reading.suggestion import quote
+from detsfc.reading.text import OtherFormatError
 from detsfc.topologies.readers.draft import Draft
 
 # The parser takes no lone surrogates, so undecoded bytes pass through it as private characters.
@@ -33,20 +34,19 @@ def declared_encoding(data: bytes) -> str:
     return found[1].decode() if found and not found[1].lower().startswith(b"utf") else "utf-8"
 
 
-def read_graphml(text: str, where: str) -> Draft:
+def read_graphml(text: str, draft: Draft) -> None:
     body = text.lstrip()
-    reader = _Reader(where, text.count("\n", 0, len(text) - len(body)))
+    reader = _Reader(draft, text.count("\n", 0, len(text) - len(body)))
     try:
         reader.parser.Parse(body if body.isascii() else body.translate(_HIDE), True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise reader.error(f"this is not valid XML ({cause})") from None
-    return reader.draft
 
 
 class _Reader:
-    def __init__(self, where: str, skipped_lines: int) -> None:
-        self.draft = Draft(where)
+    def __init__(self, draft: Draft, skipped_lines: int) -> None:
+        self.draft = draft
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
@@ -70,7 +70,8 @@ class _Reader:
     def _start(self, qualified: str, attributes: dict[str, str]) -> None:
         tag = qualified.rpartition(":")[2]
         if not self._open and tag != "graphml":
-            raise self.error(f"this is not GraphML, as it starts with {quote(f'<{tag}>')}")
+            cause = f"this is not GraphML, as it starts with {quote(f'<{tag}>')}"
+            raise OtherFormatError(*self.error(cause).args)
         if len(self._open) == _MAX_DEPTH:
             raise self.error(f"nested deeper than {_MAX_DEPTH} levels")
         if tag == "hyperedge":
@@ -101,6 +102,8 @@ class _Reader:
             self._add_drawing(element, text)
         elif tag == "node" and not _is_yed_group(element):
             self.draft.add_node(place, given.get("id"), self._values(element))
+        elif tag == "graph":
+            self.draft.note_whole(element.data.items())
         elif tag == "edge":
             ends = given.get("source"), given.get("target")
             self.draft.add_link(place, *ends, self._values(element))

@@ -33,7 +33,7 @@ def find(name: str) -> tuple[str, Path]:
     raise InputError(f"{name}: TopoHub has no such network; {hint}")
 
 
-def read_topohub(key: str, file: Path) -> Draft:
+def read_topohub(key: str, file: Path, draft: Draft) -> None:
     # topohub.get would decode the file in the locale's encoding.
     document = json.loads(file.read_bytes())
     on_globe = not key.startswith("gabriel/") and all(
@@ -44,12 +44,13 @@ def read_topohub(key: str, file: Path) -> Draft:
             node["longitude"], node["latitude"] = node.pop("pos")
     for edge in document["edges"]:
         edge["km"] = edge.pop("dist")
-    draft = read_node_link(document, PREFIX + key)
+        for load in ("ecmp_fwd", "ecmp_bwd"):  # TopoHub's own results
+            edge.pop(load, None)
+    read_node_link({**document, "graph": {}}, draft)
     if not on_globe and not key.startswith("gabriel/"):
         draft.notes.append(
             "the positions are not places on the globe, so TopoHub's lengths are not real distances"
         )
-    return draft
 
 
 def _files(name: str) -> dict[str, Path]:

@@ -1,26 +1,30 @@
-"""The links of a draft: finds each one's length and rate, and leaves one between two nodes."""
+"""The links of a draft: finds each one's figures, and leaves one between two nodes."""
 
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 from detsfc.equations import propagation_ms
+from detsfc.errors import InputError
 from detsfc.model import Model
 from detsfc.reading.limits import MAX_LINK_GBPS, MAX_LINK_KM, Range
 from detsfc.reading.record import Record
 from detsfc.reading.suggestion import closest, count, quote, some, suggest
 from detsfc.reading.text import key_of
 from detsfc.topologies.geography import LongitudeLatitude, direction, great_circle_km
-from detsfc.topologies.readers.draft import UNITLESS_LENGTHS, Draft
+from detsfc.topologies.readers.draft import UNITLESS, Draft
+from detsfc.topologies.readers.labels import with_labels
 from detsfc.topologies.settling import Vector, neighbours_of, parts_of, settle
 from detsfc.topology import Link
 
 _DEFAULT_KM = 30.0
 _MS_PER_KM = propagation_ms(Model(), 1)
-_PER_GBPS = {"gbps": 1.0, "mbps": 1e3, "bps": 1e9}
-_LOOK_LIKE = {
-    "km": ("km", "length", "distance", "weight", "delay", "latency", "miles"),
-    "gbps": ("gbps", "mbps", "capacity", "bandwidth", "bw", "speed", "rate"),
+_RANGES = {
+    "km": Range(0, MAX_LINK_KM),
+    "delay_ms": Range(0, MAX_LINK_KM * _MS_PER_KM),
+    "gbps": Range(1e-6, MAX_LINK_GBPS),
+    "loss": Range(0, 100),
 }
 
 Ends = tuple[str, str]
@@ -30,14 +34,20 @@ def build_links(
     draft: Draft, names: Mapping[str, str], places: Mapping[str, LongitudeLatitude]
 ) -> tuple[Link, ...]:
     """``names`` are the nodes' names by id. What has to be assumed goes into the draft's notes."""
-    written = [(_ends(record, names), record) for record in draft.links]
+    written = [(_ends(r, names), with_labels(r, draft.link_columns)) for r in draft.links]
     if loops := [a for (a, b), _ in written if a == b]:
         draft.notes.append(f"left out {count(loops, 'link')} from a node to itself: {some(loops)}")
     written = [(ends, record) for ends, record in written if ends[0] != ends[1]]
-    _note_attributes(draft)
-    lengths_km = _lengths_km(written, places, draft.notes)
+    _note_attributes([record for _, record in written], draft)
+    lengths_km = _lengths_km(written, places, draft)
     links = [
-        Link(*ends, km, _gbps(record))
+        Link(
+            *ends,
+            km,
+            _figure(record, "gbps"),
+            _figure(record, "delay_ms"),
+            _figure(record, "loss") or 0.0,
+        )
         for (ends, record), km in zip(written, lengths_km, strict=True)
     ]
     merged = _merge_parallel(links, draft)
@@ -54,38 +64,42 @@ def _ends(record: Record, names: Mapping[str, str]) -> Ends:
     return names[source], names[target]
 
 
-def _gbps(record: Record) -> float | None:
-    for unit, per_gbps in _PER_GBPS.items():
-        if record.has(unit):
-            return record.number(unit, Range(per_gbps / 1e6, per_gbps * MAX_LINK_GBPS)) / per_gbps
-    return None
+def _figure(record: Record, key: str) -> float | None:
+    return record.number(key, _RANGES[key]) if record.has(key) else None
 
 
-def _note_attributes(draft: Draft) -> None:
-    found = set(draft.link_attributes.values())
-    lacking = {"km": not found & {"km", "delay_ms"}, "gbps": not found & _PER_GBPS.keys()}
-    for name, meaning in draft.link_attributes.items():
-        if meaning == "km" and key_of(name) in UNITLESS_LENGTHS:
-            draft.notes.append(f"took {quote(name)} to be in km")
-        elif meaning == "delay_ms" and "km" not in found:
-            draft.notes.append(f"turned {quote(name)} into km, at {1 / _MS_PER_KM:g} km for 1 ms")
-        for wanted, words in _LOOK_LIKE.items():
-            if meaning is None and lacking[wanted] and closest(key_of(name), words, 0.75):
-                draft.notes.append(f"did not use {quote(name)}; name it {wanted} if it holds that")
+def _note_attributes(links: list[Record], draft: Draft) -> None:
+    columns, notes = draft.link_columns, draft.notes
+    notes += columns.notes(links, "links")
+    for key, heading in dict.fromkeys((k, s.heading) for r in links for k, s in r.sources.items()):
+        if key == "label":
+            notes.append(f"took rates from the text of {quote(heading)}")
+        elif key_of(heading) in UNITLESS and "%" not in heading and not columns.unit_given(heading):
+            notes.append(f"took {quote(heading)} to be in {UNITLESS[key_of(heading)]}")
+    if both := [link for link in links if link.has("km") and link.has("delay_ms")]:
+        notes.append(f"the stated delay wins over the length on {count(both, 'link')}")
+
+
+def _no_length(link: Record) -> InputError:
+    if match := closest("km", link.others) or closest("delay_ms", link.others, 0.85):
+        hint = f"; did you mean {'km' if closest('km', [match]) else 'delay_ms'} by {quote(match)}?"
+    elif link.others:
+        hint = f"; a scenario can give {some(list(link.others))} a unit under [link_units]"
+    else:
+        hint = ""
+    return link.error(f"km is missing, and there is no delay_ms either{hint}")
 
 
 def _stated_km(record: Record) -> float | None:
-    if record.has("km"):
-        return record.number("km", Range(0, MAX_LINK_KM))
-    if record.has("delay_ms"):
-        return round(record.number("delay_ms", Range(0, MAX_LINK_KM * _MS_PER_KM)) / _MS_PER_KM, 6)
-    return None
+    km, delay_ms = _figure(record, "km"), _figure(record, "delay_ms")
+    return round(delay_ms / _MS_PER_KM, 6) if km is None and delay_ms is not None else km
 
 
 def _lengths_km(
-    written: list[tuple[Ends, Record]], places: Mapping[str, LongitudeLatitude], notes: list[str]
+    written: list[tuple[Ends, Record]], places: Mapping[str, LongitudeLatitude], draft: Draft
 ) -> list[float]:
     """As stated, or else along the globe, or else like the other links."""
+    notes = draft.notes
     lengths_km = [_stated_km(record) for _, record in written]
     open_ends = {i: ends for i, (ends, _) in enumerate(written) if lengths_km[i] is None}
     points = _on_globe(places, [ends for ends, _ in written]) if open_ends else {}
@@ -105,6 +119,8 @@ def _lengths_km(
     known_km = [km for km in lengths_km if km]
     usual_km = round(statistics.median(known_km), 2) if known_km else _DEFAULT_KM
     if bare := open_ends.keys() - measured.keys():
+        if draft.needs_lengths:
+            raise _no_length(written[min(bare)][1])
         origin = ", the median of the others," if known_km else ""
         notes.append(
             f"assumed {usual_km:g} km{origin} for {count(bare, 'link')} with neither a length "
@@ -128,19 +144,26 @@ def _merge_parallel(links: list[Link], draft: Draft) -> tuple[Link, ...]:
     bundles: dict[frozenset[str], list[Link]] = defaultdict(list)
     for link in links:
         bundles[frozenset((link.a, link.b))].append(link)
-    merged, parallel = [], []
+    merged, parallel, lopsided, model = [], [], [], Model()
     for first, *others in bundles.values():
-        km = min(link.km for link in (first, *others))
+        best = min((first, *others), key=lambda link: (link.fibre_km(model), -link.loss))
         rates: dict[str, float] = defaultdict(float)
         for link in (first, *others):
-            if link.km == km and link.gbps is not None:
+            if link.fibre_km(model) == best.fibre_km(model) and link.gbps is not None:
                 rates[link.a if draft.directed else ""] += link.gbps
-        merged.append(Link(first.a, first.b, km, max(rates.values(), default=None)))
+        merged.append(replace(best, a=first.a, b=first.b, gbps=max(rates.values(), default=None)))
+        if len({replace(link, a="", b="") for link in (first, *others)}) > 1:
+            lopsided.append(f"{first.a} - {first.b}")
         each_way = Counter(link.a if draft.directed else "" for link in (first, *others))
         if max(each_way.values()) > 1:
             parallel.append(f"{first.a} - {first.b}")
     if draft.directed:
         draft.notes.append("the graph is directed; every link is used in both directions")
+    if draft.directed and lopsided:
+        draft.notes.append(
+            f"kept the shorter direction, or of equal ones the higher rate and loss, for "
+            f"{count(lopsided, 'link')} whose directions differ: {some(lopsided)}"
+        )
     if parallel:
         draft.notes.append(
             f"merged the parallel links of {count(parallel, 'pair')} of nodes into the shortest, "

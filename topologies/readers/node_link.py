@@ -12,7 +12,8 @@ from detsfc.topologies.readers.draft import Draft
 _FORMAT = 1
 
 
-def read_json(text: str, where: str) -> Draft:
+def read_json(text: str, draft: Draft) -> None:
+    where = draft.where
     try:
         document = json.loads(text, object_pairs_hook=partial(_without_repeats, where))
     except json.JSONDecodeError as error:
@@ -24,10 +25,11 @@ def read_json(text: str, where: str) -> Draft:
         ) from None
     except (RecursionError, ValueError):
         raise InputError(f"{where}: a value is too long or too deeply nested") from None
-    return read_node_link(document, where)
+    read_node_link(document, draft)
 
 
-def read_node_link(document: object, where: str) -> Draft:
+def read_node_link(document: object, draft: Draft) -> None:
+    where = draft.where
     top = _members(document, where)
     if isinstance(version := top.get("format"), int) and version != _FORMAT:
         raise InputError(f"{where}: this version of detsfc reads format {_FORMAT}, not {version}")
@@ -35,7 +37,9 @@ def read_node_link(document: object, where: str) -> Draft:
         raise InputError(f"{where}: there are both 'edges' and 'links'; keep one of them")
     nodes = _list(top, "nodes", where)
     links = _list(top, "links" if "links" in top and not top.get("edges") else "edges", where)
-    draft = Draft(where, directed=top.get("directed") is True)
+    draft.directed = top.get("directed") is True
+    whole = top.get("graph")
+    draft.note_whole({**top, **(whole if isinstance(whole, dict) else {})}.items())
     ids = []
     for number, node in enumerate(nodes, 1):
         members = _members(node, f"{where}, node {number}")
@@ -52,7 +56,6 @@ def read_node_link(document: object, where: str) -> Draft:
             for end in (members.get("source"), members.get("target"))
         )
         draft.add_link(f"link {number}", source, target, link.items())
-    return draft
 
 
 def _without_repeats(where: str, pairs: list[tuple[str, object]]) -> dict[str, object]:

@@ -1,0 +1,59 @@
+"""Units, as headings, labels and scenarios write them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from detsfc.reading.text import key_of
+
+UNUSED = "unused"
+"""In place of a unit, it keeps a column from being read."""
+
+_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_NUMBER = r"\d{1,15}(?:\.\d{1,15})?"
+_AMOUNT = re.compile(rf"\s*({_NUMBER}(?:[eE][+-]?\d\d?)?)?\s*(\D+)", re.ASCII)
+_BYTES_A_SECOND = re.compile(r"B(/s|ps)")
+
+
+def _sizes(**sizes: float) -> dict[str, Fraction]:
+    return {name: Fraction(str(size)) for name, size in sizes.items()}
+
+
+_RATES = {
+    prefix + ending: Fraction(size)
+    for prefix, size in _PREFIXES.items()
+    for ending in ("bps", "bits", "bitpersec", *(("bit", "bs") if prefix else ()))
+}
+_TIMES = _sizes(s=1, ms=1e-3, us=1e-6, μs=1e-6, ns=1e-9)
+_LENGTHS = _sizes(km=1000, m=1, mi=1609.344, miles=1609.344)
+_MEMORY = _sizes(mb=1e6, gb=1e9, tb=1e12, mib=2**20, gib=2**30, tib=2**40)
+_SHARES = _sizes(percent=0.01, fraction=1)
+_CORES = _sizes(cores=1, core=1)
+_KINDS = (_RATES, _TIMES, _LENGTHS, _MEMORY, _SHARES, _CORES)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A figure that is kept in ``unit``. A heading states it as one of ``stems`` and any unit."""
+
+    unit: str
+    stems: Sequence[str] = ()
+
+    def amount(self, text: str) -> Fraction | None:
+        """How many of ``unit`` a text such as "µs" or "100 Mbit/s" is, if it is of this kind."""
+        found = _AMOUNT.fullmatch(text[:100].replace("%", "percent"))
+        if not found or _BYTES_A_SECOND.search(text):
+            return None
+        own = key_of(self.unit.replace("%", "percent"))
+        sizes = next(kind for kind in _KINDS if own in kind)
+        size = sizes.get(key_of(found[2]))
+        return size and Fraction(found[1] or 1) * size / sizes[own]
+
+    def of_heading(self, heading: str) -> Fraction | None:
+        """The unit that a heading such as "Link delay (us)" states."""
+        key = key_of(heading).removeprefix("link").removeprefix("node")
+        if _BYTES_A_SECOND.search(heading):
+            return None
+        units = (key.removeprefix(stem) for stem in self.stems if key.startswith(stem))
+        return next(filter(None, (self.amount(unit) for unit in units if unit.isalpha())), None)
