@@ -1,4 +1,4 @@
-"""place, simulate and report, with all that only Linux or root has taken away."""
+"""place, simulate and report, with all that only Linux, root or a local disk has taken away."""
 
 import json
 import os
@@ -11,10 +11,12 @@ from made_up_runs import chain, measurement
 from detsfc.experiments.results.saving import save
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+SUPPORT = Path(__file__).parent / "support"
 
 # Python loads this in every process, so a simulation's workers are covered too.
 SITECUSTOMIZE = """
-import os, sys
+import os, sys, shared_folder
+shared_folder.refuse_in(os.path.dirname(__file__))
 sys.modules.update(dict.fromkeys(["docker", "mininet", "os_ken", "ryu", "scapy"]))
 for name in ("sched_getaffinity", "sched_setaffinity", "sched_setscheduler", "pidfd_open"):
     vars(os).pop(name, None)
@@ -27,7 +29,7 @@ def detsfc(folder, *arguments):
     return subprocess.run(
         [sys.executable, "-m", "detsfc.experiments", *map(str, arguments)],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(folder)},
+        env=os.environ | {"PYTHONPATH": f"{folder}{os.pathsep}{SUPPORT}"},
         capture_output=True,
         text=True,
     )

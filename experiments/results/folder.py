@@ -1,13 +1,13 @@
 """Result folders: never overwritten, and owned by the user who called sudo."""
 
 import csv
+import errno
 import io
 import os
 import re
 import secrets
 import stat
 import sys
-import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -31,7 +31,10 @@ def new_folder(out: Path | None, name: str) -> Path:
             folder = out
         else:
             folder = _dated_folder(parent, name)
-        tempfile.TemporaryFile(dir=folder).close()
+        # Closed before it is deleted, as a folder that is shared from Windows demands.
+        trial = _draft_in(folder)
+        trial.touch(exist_ok=False)
+        trial.unlink()
     except OSError as error:
         cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(
@@ -62,14 +65,15 @@ def give_to_user(folder: Path) -> None:
 def write_file(path: Path, content: str | bytes) -> None:
     """Writes a file whole or not at all. A link in its place is replaced, never followed."""
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-    draft = path.with_name(f".{secrets.token_hex(8)}.part")
+    draft = _draft_in(path.parent)
     try:
         with draft.open("xb") as file:
             file.write(data)
         _give(draft)
         draft.replace(path)
     except OSError as error:
-        raise DetsfcError(f"{path}: cannot write it: {error.strerror}") from error
+        cause = "another program has it open" if error.errno == errno.ETXTBSY else error.strerror
+        raise DetsfcError(f"{path}: cannot write it: {cause}") from error
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -82,6 +86,10 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
     writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)
     write_file(path, text.getvalue())
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".{secrets.token_hex(8)}.part"
 
 
 def _cell(value: object) -> object:
