@@ -58,7 +58,7 @@ def _ask(
             return algorithm(network, request)
         finally:
             network.margin = before
-    # Whatever other code does to its copy, the accounts stay right.
+    # Whatever other code does to its copy, the residual capacities stay right.
     scratch = network.copy()
     scratch.margin, scratch.model = margin, network.model.seen_by(request)
     try:
@@ -108,6 +108,6 @@ def _blame_margin(
         f"the margin rules it out. Without it, {sum(plain.cores)} cores would give "
         f"{modeled_ms(network, request, plain):.2f} of {request.latency_ms:g} ms, but the margin "
         f"adds {overhead_ms:.2f} ms of overhead and "
-        f"{(margin.service_factor - 1) * processing_ms:.2f} ms of guard "
+        f"{(margin.service_factor - 1) * processing_ms:.2f} ms of safety margin "
         f"(service time x {margin.service_factor:.2f}). With it, {why.detail or why.cause}",
     )

@@ -64,7 +64,7 @@ def _assignment(network: NetworkState, request: Request, placement: Placement) -
 
 
 def _route(network: NetworkState, request: Request, placement: Placement) -> str | None:
-    path, accounts, links = placement.path, network.accounts, network.graph.link
+    path, residual, links = placement.path, network.residual, network.graph.link
     if path[0] != request.source or path[-1] != request.destination:
         return (
             f"path ends (Eq. 4-5): it leads from {path[0]} to {path[-1]}, "
@@ -82,13 +82,13 @@ def _route(network: NetworkState, request: Request, placement: Placement) -> str
         link = links.get(hop)
         if link is None:
             return f"connected path (Eq. 3-5): there is no link {a} - {b}"
-        if not accounts.up[link]:
+        if not residual.up[link]:
             return f"connected path (Eq. 3-5): the link {a} - {b} is down"
         if hop in crossed:
             return f"connected path (Eq. 3-5): it goes from {a} to {b} twice"
         crossed.add(hop)
         crossings = 2 if (b, a) in crossed else 1
-        if crossings * eta_bps > accounts.free_bps[link]:
+        if crossings * eta_bps > residual.free_bps[link]:
             return (
                 f"link bandwidth (Eq. 7): {a} - {b} has {network.free_mbps(a, b):g} Mbit/s free, "
                 f"not {crossings * placement.eta_mbps:g}"
@@ -97,18 +97,18 @@ def _route(network: NetworkState, request: Request, placement: Placement) -> str
 
 
 def _node_capacity(network: NetworkState, request: Request, placement: Placement) -> str | None:
-    accounts, size = network.accounts, vnf_bytes(network.model, request)
+    residual, size = network.residual, vnf_bytes(network.model, request)
     taken: dict[str, tuple[int, int]] = {}
     for index, position in enumerate(placement.positions):
         name = placement.path[position]
         node = network.graph.node[name]
         cores, memory = taken.get(name, (0, 0))
         cores, memory = taken[name] = cores + placement.cores[index], memory + size
-        if cores > accounts.free_cores[node]:
+        if cores > residual.free_cores[node]:
             return (
                 f"node CPU (Eq. 2): {name} has {network.free_cores(name)} cores free, not {cores}"
             )
-        if memory > accounts.free_bytes[node]:
+        if memory > residual.free_bytes[node]:
             return (
                 f"node memory (Eq. 2): {name} has {network.free_memory_gb(name):g} GB free, "
                 f"not {memory / BYTES_PER_GB:g}"

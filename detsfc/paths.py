@@ -1,6 +1,6 @@
 """The first step of a placement: its path."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from heapq import heappop, heappush
 from math import inf
 
@@ -18,14 +18,14 @@ _MOST_REMEMBERED = 20_000
 
 def least_cost_path(network: NetworkState, request: Request) -> Path | Rejection:
     """Det-SFCD's path: the least sum of Eq. 22 over nodes and links; among equals, the shortest."""
-    return lightest_path(network, request, network.accounts.link_cost, network.accounts.node_cost)
+    return lightest_path(network, request, network.residual.link_cost, network.residual.node_cost)
 
 
 def shortest_path(network: NetworkState, request: Request) -> Path | Rejection:
     """SPH-LE's path: the fewest km."""
     graph = network.graph
     if path := _shortest_when_empty(network, (request.source, request.destination)):
-        room_bps, rate_bps = network.accounts.room_bps, bps(request.rate_mbps)
+        room_bps, rate_bps = network.residual.room_bps, bps(request.rate_mbps)
         if all(room_bps[link] >= rate_bps for link in graph.links_on(path)):
             return path
     return lightest_path(network, request, graph.km, [0.0] * len(graph.names))
@@ -37,15 +37,15 @@ def _shortest_when_empty(network: NetworkState, ends: tuple[str, str]) -> Path |
         if len(graph.shortest) >= _MOST_REMEMBERED:
             graph.shortest.clear()
         no_weights = [0.0] * len(graph.names)
-        graph.shortest[ends] = search(graph, ends, graph.km, no_weights, network.accounts.bps, 0)
+        graph.shortest[ends] = search(graph, ends, graph.km, no_weights, network.residual.bps, 0)
     return graph.shortest[ends]
 
 
 def path_cost(network: NetworkState, path: Sequence[str]) -> float:
     """The sum of Eq. 22 over a path's nodes, both ends included, and its links."""
-    graph, accounts = network.graph, network.accounts
-    return sum(accounts.node_cost[graph.node[name]] for name in path) + sum(
-        deployment_cost(accounts.free_bps[link], accounts.bps[link])
+    graph, residual = network.graph, network.residual
+    return sum(residual.node_cost[graph.node[name]] for name in path) + sum(
+        deployment_cost(residual.free_bps[link], residual.bps[link])
         for link in graph.links_on(path)
     )
 
@@ -57,13 +57,13 @@ def lightest_path(
     node_weight: Sequence[float],
 ) -> Path | Rejection:
     """The path of least weight over the live links that have room for the request's rate."""
-    graph, room_bps = network.graph, network.accounts.room_bps
+    graph, room_bps = network.graph, network.residual.room_bps
     ends = request.source, request.destination
     path = search(graph, ends, link_weight, node_weight, room_bps, bps(request.rate_mbps))
     if path is not None:
         return path
     between = f"from {request.source} to {request.destination}"
-    if all(network.accounts.up):
+    if all(network.residual.up):
         connected = _shortest_when_empty(network, ends)
     else:
         connected = search(graph, ends, link_weight, node_weight, room_bps, 0)
@@ -113,61 +113,15 @@ def search(
                     heappush(heap, (candidate, far))
                     if candidate + other_distance[far] < best:
                         best, meeting = candidate + other_distance[far], far
-    return None if meeting < 0 else _joined(graph.names, toward_source, toward_destination, meeting)
-
-
-def walks_by_way_of(
-    network: NetworkState,
-    request: Request,
-    link_weight: Sequence[float],
-    tolls: Mapping[int, float],
-    limit: float,
-) -> Iterator[Path]:
-    """The lightest walk by way of each node in ``tolls``, by rising weight plus toll.
-
-    It stops at ``limit``, and skips a node that an earlier walk has passed.
-    """
-    if not tolls:
-        return
-    graph, rate_bps, reach = network.graph, bps(request.rate_mbps), limit - min(tolls.values())
-    (from_source, toward_source), (from_destination, toward_destination) = (
-        _tree(network, graph.node[end], link_weight, rate_bps, reach)
-        for end in (request.source, request.destination)
+    return (
+        None if meeting < 0 else joined_at(graph.names, toward_source, toward_destination, meeting)
     )
-    passed: set[str] = set()
-    for total, node in sorted(
-        [(from_source[node] + toll + from_destination[node], node) for node, toll in tolls.items()]
-    ):
-        if total > limit:
-            return
-        if graph.names[node] not in passed:
-            walk = _joined(graph.names, toward_source, toward_destination, node)
-            passed.update(walk)
-            yield walk
 
 
-def _tree(
-    network: NetworkState, root: int, link_weight: Sequence[float], rate_bps: int, reach: float
-) -> tuple[list[float], list[int]]:
-    """Each node's distance from the root, if within ``reach``, and its next node towards it."""
-    neighbours, room_bps = network.graph.neighbours, network.accounts.room_bps
-    distance, previous = [inf] * len(neighbours), [-1] * len(neighbours)
-    distance[root], heap = 0.0, [(0.0, root)]
-    while heap:
-        reached, node = heappop(heap)
-        if reached > distance[node]:
-            continue
-        for far, link in neighbours[node]:
-            candidate = reached + link_weight[link]
-            if candidate < distance[far] and candidate <= reach and room_bps[link] >= rate_bps:
-                distance[far], previous[far] = candidate, node
-                heappush(heap, (candidate, far))
-    return distance, previous
-
-
-def _joined(
+def joined_at(
     names: Sequence[str], toward_source: list[int], toward_destination: list[int], middle: int
 ) -> Path:
+    """The walk from the root of one search tree to that of the other, by way of ``middle``."""
     first_half = _trail(names, toward_source, middle)
     first_half.reverse()
     return tuple(first_half + _trail(names, toward_destination, toward_destination[middle]))

@@ -62,7 +62,7 @@ def _fastest(
     network: NetworkState, ends: _Hop, delays_ms: list[float], eta_bps: int, banned: set[_Hop]
 ) -> _Leg | None:
     """Dijkstra with direction, which the search of paths.py gives up for its speed."""
-    graph, room_bps = network.graph, network.accounts.room_bps
+    graph, room_bps = network.graph, network.residual.room_bps
     heap: list[_Leg] = [(0.0, ends[:1])]
     settled = set()
     while heap:
@@ -85,7 +85,7 @@ def _clash(network: NetworkState, legs: list[Path], eta_bps: int) -> tuple[_Ban,
     user: dict[_Hop, int] = {}
     for number, leg in enumerate(legs):
         for hop in pairwise(leg):
-            room_for_both = network.accounts.room_bps[network.graph.link[hop]] >= 2 * eta_bps
+            room_for_both = network.residual.room_bps[network.graph.link[hop]] >= 2 * eta_bps
             for rival in (hop,) if room_for_both else (hop, (hop[1], hop[0])):
                 if rival in user:
                     return (user[rival], rival), (number, hop)

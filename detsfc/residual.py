@@ -39,7 +39,11 @@ def bps(mbps: float) -> int:
     return round(mbps * BPS_PER_MBPS)
 
 
-class Accounts:
+def share_used(free: int, capacity: int) -> float:
+    return (capacity - free) / capacity if capacity else 0.0
+
+
+class ResidualCapacity:
     """Capacities, what remains of them, and the deployment costs that follow."""
 
     def __init__(self, topology: Topology, model: Model) -> None:
@@ -109,7 +113,7 @@ class Accounts:
         self.up[link] = up
         self.take_links((link,), 0)
 
-    def copy(self) -> "Accounts":
+    def copy(self) -> "ResidualCapacity":
         twin = copy.copy(self)
         for name, value in vars(self).items():
             if isinstance(value, list):

@@ -9,7 +9,7 @@ from detsfc.errors import DetsfcError
 from detsfc.graph import Graph
 from detsfc.model import NO_MARGIN, Model, Request, check_chain
 from detsfc.placement import Placement
-from detsfc.residual import BPS_PER_MBPS, BYTES_PER_GB, Accounts, bps, vnf_bytes
+from detsfc.residual import BPS_PER_MBPS, BYTES_PER_GB, ResidualCapacity, bps, share_used, vnf_bytes
 from detsfc.topology import Topology
 
 _Booking = tuple[list[int], tuple[int, ...], int, list[int], int, float]
@@ -20,7 +20,7 @@ class NetworkState:
     """What is reserved and what is free. Nodes are named; a link is its two ends, in any order.
 
     ``margin`` is the one that the request being decided must keep; ``admit`` sets it.
-    ``graph`` and ``accounts`` serve the built-in algorithms and are not public.
+    ``graph`` and ``residual`` serve the built-in algorithms and are not public.
     """
 
     def __init__(self, topology: Topology, model: Model) -> None:
@@ -29,7 +29,7 @@ class NetworkState:
         self.model = model
         self.margin = NO_MARGIN
         self.graph = Graph(topology, model)
-        self.accounts = Accounts(topology, model)
+        self.residual = ResidualCapacity(topology, model)
         self._chains: dict[str, tuple[Request, Placement]] = {}
         self._bookings: dict[str, _Booking] = {}
 
@@ -69,56 +69,52 @@ class NetworkState:
 
     def set_link(self, a: str, b: str, up: bool) -> None:
         """Opens or closes a link to new chains. Those on it keep their reservations."""
-        self.accounts.set_link(self.graph.link[a, b], up)
+        self.residual.set_link(self.graph.link[a, b], up)
 
     def copy(self) -> "NetworkState":
         """A state that can be changed without changing this one."""
         twin = copy.copy(self)
-        twin.accounts = self.accounts.copy()
+        twin.residual = self.residual.copy()
         twin._chains = self._chains.copy()
         twin._bookings = self._bookings.copy()
         return twin
 
     def neighbours(self, node: str) -> tuple[str, ...]:
         """The nodes one live link away."""
-        graph, up = self.graph, self.accounts.up
+        graph, up = self.graph, self.residual.up
         return tuple(graph.names[far] for far, k in graph.neighbours[graph.node[node]] if up[k])
 
     def link_up(self, a: str, b: str) -> bool:
-        return self.accounts.up[self.graph.link[a, b]]
+        return self.residual.up[self.graph.link[a, b]]
 
     def km(self, a: str, b: str) -> float:
         return self.graph.km[self.graph.link[a, b]]
 
     def free_cores(self, node: str) -> int:
-        return self.accounts.free_cores[self.graph.node[node]]
+        return self.residual.free_cores[self.graph.node[node]]
 
     def free_memory_gb(self, node: str) -> float:
-        return self.accounts.free_bytes[self.graph.node[node]] / BYTES_PER_GB
+        return self.residual.free_bytes[self.graph.node[node]] / BYTES_PER_GB
 
     def free_mbps(self, a: str, b: str) -> float:
         """What no chain has reserved, whether the link is up or not."""
-        return self.accounts.free_bps[self.graph.link[a, b]] / BPS_PER_MBPS
+        return self.residual.free_bps[self.graph.link[a, b]] / BPS_PER_MBPS
 
     def node_load(self, node: str) -> float:
         """The share in use of the node's cores or of its memory, whichever is greater."""
-        accounts, index = self.accounts, self.graph.node[node]
+        residual, index = self.residual, self.graph.node[node]
         return max(
-            _share_used(accounts.free_cores[index], accounts.cores[index]),
-            _share_used(accounts.free_bytes[index], accounts.bytes[index]),
+            share_used(residual.free_cores[index], residual.cores[index]),
+            share_used(residual.free_bytes[index], residual.bytes[index]),
         )
 
     def link_load(self, a: str, b: str) -> float:
         link = self.graph.link[a, b]
-        return _share_used(self.accounts.free_bps[link], self.accounts.bps[link])
+        return share_used(self.residual.free_bps[link], self.residual.bps[link])
 
     def _book(self, booking: _Booking, sign: int) -> bool:
         hosts, cores, size, links, rate_bps, earned = booking
-        accounts = self.accounts
-        accounts.hold(sign, sum(cores), size * len(cores), rate_bps, earned)
-        nodes_fit = accounts.take_nodes(hosts, cores, size, sign)
-        return accounts.take_links(links, sign * rate_bps) and nodes_fit
-
-
-def _share_used(free: int, capacity: int) -> float:
-    return (capacity - free) / capacity if capacity else 0.0
+        residual = self.residual
+        residual.hold(sign, sum(cores), size * len(cores), rate_bps, earned)
+        nodes_fit = residual.take_nodes(hosts, cores, size, sign)
+        return residual.take_links(links, sign * rate_bps) and nodes_fit

@@ -1,8 +1,10 @@
 """The algorithms by name: the built-in ones, mixes of their steps, and users' own."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 
+from detsfc.algorithms.baselines import RandomNodes, first_fit, grc
 from detsfc.algorithms.paper import ALLOCATIONS, EMBEDDINGS, PATHS, det_sfcd, sph_le
 from detsfc.algorithms.plus import det_sfcd_plus
 from detsfc.errors import InputError
@@ -17,6 +19,7 @@ _NAMED: dict[str, Algorithm] = {
     "sph-le": sph_le,
     "det-sfcd-plus": det_sfcd_plus,
 }
+_BASELINES: dict[str, Algorithm] = {"random": RandomNodes(0), "first-fit": first_fit, "grc": grc}
 _MIXED: dict[str, Algorithm] = {
     f"{path}+{allocation}+{embedding}": partial(
         det_sfcd,
@@ -28,22 +31,26 @@ _MIXED: dict[str, Algorithm] = {
     for allocation in ALLOCATIONS
     for embedding in EMBEDDINGS
 }
-_OURS = _NAMED | _MIXED
+_OURS = _NAMED | _BASELINES | _MIXED
 _OUR_IDS = frozenset(map(id, _OURS.values()))
 
 BUILT_IN = tuple(_NAMED)
-MIXES = tuple(_MIXED)
+BASELINES = tuple(_BASELINES)
+MIXES = tuple(mix for mix in _MIXED if mix.endswith(("+balanced", "+spread")))
+"""The eight mixes of the steps of ``det-sfcd`` and ``sph-le``. Other embeddings mix as well."""
 
 
 def is_built_in(algorithm: Algorithm) -> bool:
     """Whether the algorithm is known to read the network without changing it."""
-    return id(algorithm) in _OUR_IDS
+    return id(algorithm) in _OUR_IDS or type(algorithm) is RandomNodes
 
 
 def load_algorithm(spec: str) -> Algorithm:
     """Finds a built-in name, ``PATH+ALLOCATION+EMBEDDING``, ``file.py:name`` or an entry point."""
-    if spec in _OURS:
+    if spec in _OURS and spec not in _BASELINES:
         return _OURS[spec]
+    if seeded := re.fullmatch(r"random:([0-9]{1,18})", spec):
+        return RandomNodes(int(seeded[1]))
     # Imported here so that the built-in algorithms start without it.
     from detsfc.algorithms import external
 
@@ -54,6 +61,9 @@ def load_algorithm(spec: str) -> Algorithm:
         raise InputError(f"{spec}: name the function too, as in {spec}:my_algorithm")
     if (installed := external.from_entry_point(spec)) is not None:
         return installed
-    names = ", ".join([*BUILT_IN, *external.installed_names()])
+    # After the entry points, so that a package with its own "random" keeps it.
+    if spec in _BASELINES:
+        return _BASELINES[spec]
+    names = ", ".join([*BUILT_IN, *BASELINES, *external.installed_names()])
     mix = "+".join("{" + ",".join(steps) + "}" for steps in (PATHS, ALLOCATIONS, EMBEDDINGS))
     raise InputError(f"unknown algorithm {spec!r}: use {names}, FILE.py:FUNCTION or a mix {mix}")

@@ -4,7 +4,15 @@ from collections.abc import Callable, Sequence
 
 from detsfc.allocation import cheapest_cores, equal_share_cores
 from detsfc.core_table import Cores
-from detsfc.embedding import Positions, balanced_positions, spread_positions
+from detsfc.embedding import (
+    Positions,
+    balanced_positions,
+    first_fit_positions,
+    greedy_positions,
+    spread_ends_positions,
+    spread_fit_positions,
+    spread_positions,
+)
 from detsfc.model import Request
 from detsfc.paths import Path, least_cost_path, shortest_path
 from detsfc.placement import Placement, Rejection
@@ -21,7 +29,14 @@ ALLOCATIONS: dict[str, AllocationStep] = {
     "cheapest": cheapest_cores,
     "equal-share": equal_share_cores,
 }
-EMBEDDINGS: dict[str, EmbeddingStep] = {"balanced": balanced_positions, "spread": spread_positions}
+EMBEDDINGS: dict[str, EmbeddingStep] = {
+    "balanced": balanced_positions,
+    "spread": spread_positions,
+    "greedy": greedy_positions,
+    "spread-ends": spread_ends_positions,
+    "spread-fit": spread_fit_positions,
+    "first-fit": first_fit_positions,
+}
 
 
 def det_sfcd(
@@ -31,19 +46,23 @@ def det_sfcd(
     allocate: AllocationStep = cheapest_cores,
     embed: EmbeddingStep = balanced_positions,
 ) -> Placement | Rejection:
-    """Algorithm 1, for one request. Any of its three steps can be replaced.
-
-    The network keeps the costs of lines 2-4 current, and ``admit`` does line 10.
-    """
-    path = choose_path(network, request)  # line 5
+    """Algorithm 1, with its line numbers. Any of its three steps can be replaced."""
+    # 1. For each request: the caller's loop.
+    # 2-4. Weigh nodes and links by Eq. 22: the network does so whenever their load changes.
+    # 5. P_k <- the path of least deployment cost.
+    path = choose_path(network, request)
     if isinstance(path, Rejection):
         return path
-    cores = allocate(network, request, path)  # line 6
+    # 6. Q(V_k) <- the best allocation of cores along P_k.
+    cores = allocate(network, request, path)
     if isinstance(cores, Rejection):
         return cores
-    positions = embed(network, request, path, cores)  # lines 7-9
+    # 7-9. If P_k has room for Q(V_k), embed the VNFs so as to balance the load.
+    positions = embed(network, request, path, cores)
+    # 11-12. Otherwise the request has failed.
     if isinstance(positions, Rejection):
-        return positions  # line 12
+        return positions
+    # 10. Update the network: ``admit`` does, once it has checked this answer.
     return Placement(path, positions, cores, eta_mbps=request.rate_mbps)
 
 

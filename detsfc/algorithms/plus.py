@@ -6,6 +6,7 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 from detsfc import equations
+from detsfc.algorithms.detours import HOP_WEIGHT, Detours
 from detsfc.algorithms.prices import Prices
 from detsfc.allocation import cheapest_cores, cheapest_within
 from detsfc.check import violation
@@ -13,7 +14,7 @@ from detsfc.core_table import Cores
 from detsfc.embedding import balanced_positions
 from detsfc.latency import processing_budget_ms
 from detsfc.model import Model, Request
-from detsfc.paths import Path, lightest_path, walks_by_way_of
+from detsfc.paths import Path, lightest_path
 from detsfc.placement import Placement, Rejection
 from detsfc.residual import bps, vnf_bytes
 from detsfc.state import NetworkState
@@ -24,8 +25,6 @@ _HURRIED_DELAY_WEIGHT = 4.8
 _HOPED_SAVING = 0.5
 """The share of a path's delay that another path might save."""
 _MOST_DETOURS = 3
-# So that the fewest links win where nothing has a price and no link a length.
-_HOP_WEIGHT = 1e-9
 
 
 class _Offer(NamedTuple):
@@ -82,20 +81,20 @@ class _Bid:
 
     def __init__(self, network: NetworkState, request: Request) -> None:
         self._network, self._request = network, request
-        self._prices = Prices(network.accounts, bps(request.rate_mbps))
+        self._prices = Prices(network.residual, bps(request.rate_mbps))
         self._size = vnf_bytes(network.model, request)
         self._ms_per_km = equations.propagation_ms(network.model, 1.0)
         self._cost_per_ms = _cost_per_ms(network.model, request) * network.margin.service_factor
 
     def delays_ms(self) -> list[float]:
-        hop_ms = self._network.margin.per_link_ms + _HOP_WEIGHT
+        hop_ms = self._network.margin.per_link_ms + HOP_WEIGHT
         return [km * self._ms_per_km + hop_ms for km in self._network.graph.km]
 
     def link_weights(self, delay_weight: float) -> list[float]:
         """Each link's price, plus what its delay costs in cores."""
         network, per_ms = self._network, delay_weight * self._cost_per_ms
         per_km = per_ms * self._ms_per_km
-        per_hop = per_ms * network.margin.per_link_ms + _HOP_WEIGHT
+        per_hop = per_ms * network.margin.per_link_ms + HOP_WEIGHT
         pairs = zip(self._prices.links, network.graph.km, strict=True)
         return [price + per_km * km + per_hop for price, km in pairs]
 
@@ -138,24 +137,35 @@ class _Bid:
 
     def detours(self, direct: Path, link_weights: Sequence[float], cores: Cores) -> Iterator[Path]:
         """Walks by way of a node off the direct path, those that promise the most first."""
-        network, prices, accounts = self._network, self._prices, self._network.accounts
+        network, prices, residual = self._network, self._prices, self._network.residual
         links = network.graph.links_on(direct)
         all_cores, size = sum(cores), self._size * len(cores)
         # No walk is lighter than the direct path, whose delay is already paid for in cores.
         to_spend = self._profit(cores) - sum([prices.links[link] for link in links])
         if to_spend < prices.least(all_cores, size):
-            return iter(())
+            return
         most_cores = max(cores)
         tolls = {
             node: toll
             for node, name in enumerate(network.graph.names)
-            if accounts.free_bytes[node] >= self._size
-            and accounts.free_cores[node] >= most_cores
+            if residual.free_bytes[node] >= self._size
+            and residual.free_cores[node] >= most_cores
             and name not in direct
             and (toll := prices.node(node, all_cores, size)) <= to_spend
         }
+        if not tolls:
+            return
         limit = to_spend + sum([link_weights[link] for link in links])
-        return walks_by_way_of(network, self._request, link_weights, tolls, limit)
+        walks = Detours(network, self._request, link_weights, limit - min(tolls.values()))
+        there, onward = walks.from_source, walks.from_destination
+        passed: set[str] = set()
+        for total, node in sorted([(there[n] + toll + onward[n], n) for n, toll in tolls.items()]):
+            if total > limit:
+                return
+            if network.graph.names[node] not in passed:
+                walk = walks.by_way_of(node)
+                passed.update(walk)
+                yield walk
 
     def _profit(self, cores: Cores) -> float:
         model, request = self._network.model, self._request

@@ -3,13 +3,13 @@
 The estimate rests on the live chains alone. Each price is the profit that they make on a unit of
 the resource, times a scarcity that rises with the load. A pool with room for n average chains
 fluctuates by about the root of n, so scarcity is the load to a power that grows with that root:
-a large pool is free until it is nearly full, and a small one is dear early.
+a large pool is free until it is nearly full, and a small one is expensive early.
 """
 
 from collections.abc import Sequence
 from math import sqrt
 
-from detsfc.residual import PROFIT_UNITS, Accounts
+from detsfc.residual import PROFIT_UNITS, ResidualCapacity
 
 # Each pair is a height and a steepness. docs/algorithms.md says what they were fitted on.
 _ANYWHERE = 0.22, 0.135
@@ -44,34 +44,34 @@ class _NodeResource:
 class Prices:
     """The prices that one request of ``rate_bps`` faces, in the units of profit."""
 
-    def __init__(self, accounts: Accounts, rate_bps: int) -> None:
-        held = accounts.held
+    def __init__(self, residual: ResidualCapacity, rate_bps: int) -> None:
+        held = residual.held
         profit = held.profit / PROFIT_UNITS
-        self._accounts = accounts
-        self._cores = _NodeResource(profit, held.chains, held.cores, accounts.total_cores)
-        self._bytes = _NodeResource(profit, held.chains, held.bytes, accounts.total_bytes)
+        self._residual = residual
+        self._cores = _NodeResource(profit, held.chains, held.cores, residual.total_cores)
+        self._bytes = _NodeResource(profit, held.chains, held.bytes, residual.total_bytes)
         self.links: Sequence[float] = self._link_prices(profit, rate_bps)
         """The price of one crossing of each link."""
 
     def node(self, node: int, cores: int, size: int) -> float:
         """The price of ``cores`` and of ``size`` bytes on a node."""
-        accounts = self._accounts
-        cpu = self._cores.of(cores, accounts.free_cores[node], accounts.cores[node])
-        return cpu + self._bytes.of(size, accounts.free_bytes[node], accounts.bytes[node])
+        residual = self._residual
+        cpu = self._cores.of(cores, residual.free_cores[node], residual.cores[node])
+        return cpu + self._bytes.of(size, residual.free_bytes[node], residual.bytes[node])
 
     def least(self, cores: int, size: int) -> float:
         """A floor under ``node``, whichever the node."""
         return cores * self._cores.anywhere + size * self._bytes.anywhere
 
     def _link_prices(self, profit: float, rate_bps: int) -> list[float]:
-        accounts, held = self._accounts, self._accounts.held
+        residual, held = self._residual, self._residual.held
         if not held.bps:
-            return [0.0] * len(accounts.bps)
+            return [0.0] * len(residual.bps)
         worth, mean_bps = profit * rate_bps / held.bps, held.bps / held.chains
         height, steepness = worth * _LINK[0], _LINK[1] / sqrt(mean_bps)
         last_slots, half_bps = worth * _LAST_SLOTS * mean_bps, rate_bps / 2
         shift_bps = mean_bps / 2 - half_bps
-        links = zip(accounts.free_bps, accounts.bps, accounts.root_bps, strict=True)
+        links = zip(residual.free_bps, residual.bps, residual.root_bps, strict=True)
         return [
             height * (1 - (free - half_bps) / capacity) ** (steepness * root)
             + last_slots / (free + shift_bps)

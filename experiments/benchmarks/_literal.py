@@ -27,18 +27,18 @@ def literal_det_sfcd(network: NetworkState, request: Request) -> Placement | Non
 
 
 def _path(network: NetworkState, request: Request) -> tuple[str, ...] | None:
-    accounts = network.accounts
+    residual = network.residual
     node_cost = {
-        node.name: deployment_cost(accounts.free_cores[number], accounts.cores[number])
-        + deployment_cost(accounts.free_bytes[number], accounts.bytes[number])
+        node.name: deployment_cost(residual.free_cores[number], residual.cores[number])
+        + deployment_cost(residual.free_bytes[number], residual.bytes[number])
         for number, node in enumerate(network.topology.nodes)
     }
     weighted: nx.DiGraph[str] = nx.DiGraph()
     weighted.add_nodes_from(node_cost)
     for number, link in enumerate(network.topology.links):
-        if accounts.up[number] and accounts.free_bps[number] >= bps(request.rate_mbps):
+        if residual.up[number] and residual.free_bps[number] >= bps(request.rate_mbps):
             # The trace of the length settles ties as paths.py does.
-            cost = deployment_cost(accounts.free_bps[number], accounts.bps[number]) + link.km * 1e-9
+            cost = deployment_cost(residual.free_bps[number], residual.bps[number]) + link.km * 1e-9
             weighted.add_edge(link.a, link.b, weight=cost + node_cost[link.b])
             weighted.add_edge(link.b, link.a, weight=cost + node_cost[link.a])
     try:
@@ -65,14 +65,14 @@ def _cores(
 def _positions(
     network: NetworkState, request: Request, path: tuple[str, ...], cores: tuple[int, ...]
 ) -> tuple[int, ...] | None:
-    accounts, size = network.accounts, vnf_bytes(network.model, request)
+    residual, size = network.residual, vnf_bytes(network.model, request)
 
     def load(position: int, positions: tuple[int, ...]) -> float:
         node = network.graph.node[path[position]]
         here = [count for count, at in zip(cores, positions, strict=True) if at == position]
         return max(
-            1 - (accounts.free_cores[node] - sum(here)) / max(accounts.cores[node], 1e-9),
-            1 - (accounts.free_bytes[node] - size * len(here)) / (accounts.bytes[node] or 1),
+            1 - (residual.free_cores[node] - sum(here)) / max(residual.cores[node], 1e-9),
+            1 - (residual.free_bytes[node] - size * len(here)) / (residual.bytes[node] or 1),
         )
 
     peak, positions = min(

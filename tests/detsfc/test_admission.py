@@ -49,7 +49,7 @@ def test_a_users_algorithm_built_on_the_steps_keeps_the_margin(network):
 
 def test_what_an_algorithm_does_to_the_network_is_undone(network):
     admit(network, request_of("old"), det_sfcd)
-    before = vars(network.copy().accounts)
+    before = vars(network.copy().residual)
 
     def meddle(network, request):
         network.release("old")
@@ -57,7 +57,7 @@ def test_what_an_algorithm_does_to_the_network_is_undone(network):
         return Rejection("price", "too dear")
 
     assert admit(network, request_of(), meddle) == Rejection("price", "too dear")
-    assert vars(network.accounts) == before and list(network.chains) == ["old"]
+    assert vars(network.residual) == before and list(network.chains) == ["old"]
 
 
 def test_lists_and_numpy_values_become_a_plain_placement(network):

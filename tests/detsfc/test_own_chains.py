@@ -9,7 +9,7 @@ from small_networks import TIGHT, network_of, random_request, random_topology, r
 
 import detsfc
 from detsfc import InputError, Model, NetworkState, Placement, Service, Vnf, Workload, admit
-from detsfc.algorithms import BUILT_IN
+from detsfc.algorithms import BASELINES, BUILT_IN
 from detsfc.bound.relaxation import ProfitBound
 
 NAT = Vnf("nat", "python", 3.0)
@@ -24,7 +24,7 @@ def written_for_one_chain(network, request):
 
 
 @pytest.mark.parametrize(
-    "algorithm", [*map(detsfc.load_algorithm, BUILT_IN), written_for_one_chain]
+    "algorithm", [*map(detsfc.load_algorithm, BUILT_IN + BASELINES), written_for_one_chain]
 )
 @pytest.mark.parametrize("chain", CHAINS, ids=">".join)
 def test_decisions_and_profit_are_those_of_a_model_with_that_chain(algorithm, chain):
@@ -42,7 +42,7 @@ def test_decisions_and_profit_are_those_of_a_model_with_that_chain(algorithm, ch
             assert detsfc.profit(MODEL, request, answer) == detsfc.profit(
                 shared.model, plain, answer
             )
-    assert own.chains and own.accounts.free_bytes == shared.accounts.free_bytes
+    assert own.chains and own.residual.free_bytes == shared.residual.free_bytes
 
 
 def test_an_algorithm_still_sees_each_live_chain_as_it_is():

@@ -24,7 +24,7 @@ from detsfc import (
     admit,
     load_algorithm,
 )
-from detsfc.algorithms import BUILT_IN, MIXES
+from detsfc.algorithms import BASELINES, BUILT_IN, MIXES
 
 
 def assert_books_match_the_live_chains(network):
@@ -47,7 +47,10 @@ def assert_books_match_the_live_chains(network):
         assert abs(network.free_mbps(a, b) - left_mbps) < 1e-4
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, *MIXES])
+READINGS = [f"shortest+cheapest+{step}" for step in ("greedy", "spread-ends", "spread-fit")]
+
+
+@pytest.mark.parametrize("name", [*BUILT_IN, *BASELINES, *MIXES, *READINGS])
 def test_no_sequence_of_arrivals_and_departures_breaks_a_capacity_or_leaks(name):
     random, algorithm, outcomes = Random(name), load_algorithm(name), Counter()
     for margin in (Margin(), Margin(0.3, 0.2, 0.1, 1.2)) * (3 if name in BUILT_IN else 1):
@@ -62,7 +65,7 @@ def test_no_sequence_of_arrivals_and_departures_breaks_a_capacity_or_leaks(name)
                 request, before = random_request(random, network, f"c{number}"), network.copy()
                 answer = admit(network, request, algorithm, margin)
                 if isinstance(answer, Rejection):
-                    assert vars(network.accounts) == vars(before.accounts)
+                    assert vars(network.residual) == vars(before.residual)
                     assert network.chains == before.chains
                     outcomes[answer.cause] += 1
                 else:
@@ -74,17 +77,17 @@ def test_no_sequence_of_arrivals_and_departures_breaks_a_capacity_or_leaks(name)
             network.release(id)
         for link in network.topology.links:
             network.set_link(link.a, link.b, True)
-        assert vars(network.accounts) == vars(NetworkState(network.topology, TIGHT).accounts)
+        assert vars(network.residual) == vars(NetworkState(network.topology, TIGHT).residual)
     assert "invalid" not in outcomes
     assert 20 < outcomes["accepted"] < outcomes.total() - 20
 
 
 def test_a_reservation_that_does_not_fit_books_nothing():
     network = network_of(("a", "b", 1), b=(2, 64.0))
-    before = vars(network.copy().accounts)
+    before = vars(network.copy().residual)
     with pytest.raises(DetsfcError, match="more than the network has free"):
         network.reserve(request_of(), Placement(("a", "b"), (0, 0, 1, 1), (1, 1, 2, 2), 100))
-    assert vars(network.accounts) == before and not network.chains
+    assert vars(network.residual) == before and not network.chains
 
 
 def test_a_chain_cannot_be_reserved_or_released_twice():
