@@ -50,13 +50,27 @@ def replay(
 
     The algorithm sees the network and the request, never the lifetime or what comes next.
     """
-    network = NetworkState(topology, model)
-    decisions: dict[int, Placement | Rejection] = {}
+    decisions = dict(play(NetworkState(topology, model), trace, algorithm, margin))
+    return [decisions[number] for number in range(len(trace))]
+
+
+def play(
+    network: NetworkState,
+    trace: Sequence[Arrival],
+    algorithm: Algorithm,
+    margin: Margin = NO_MARGIN,
+) -> Iterator[tuple[int, Placement | Rejection]]:
+    """Each arrival's place in the trace and the decision on it, as that is made."""
+    live: set[int] = set()
+    undecided = len(trace)
     for _, number, arrival, leaves in events(trace):
         if not leaves:
-            decisions[number] = admit(network, arrival.request, algorithm, margin)
-            if len(decisions) == len(trace):
-                break
-        elif isinstance(decisions[number], Placement):
+            answer = admit(network, arrival.request, algorithm, margin)
+            yield number, answer
+            if isinstance(answer, Placement):
+                live.add(number)
+            if not (undecided := undecided - 1):
+                return
+        elif number in live:
+            live.remove(number)
             network.release(arrival.request.id)
-    return [decisions[number] for number in range(len(trace))]

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, ParamSpec, TypeVar
 
 from detsfc.errors import DetsfcError
+from detsfc.experiments.executors import progress
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -46,7 +47,7 @@ def local_workers(jobs: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")
     watched, lifeline = context.Pipe(duplex=False)
     most = min(jobs, _MOST_ON_WINDOWS) if os.name == "nt" else jobs
-    pool = ProcessPoolExecutor(most, context, _start_worker, (watched,))
+    pool = ProcessPoolExecutor(most, context, _start_worker, (watched, progress.counter()))
     inherited = {key: os.environ[key] for key in SAME_HASHES if key in os.environ}
     os.environ.update(SAME_HASHES)
     try:
@@ -69,12 +70,13 @@ def local_workers(jobs: int) -> Iterator[Executor]:
         os.environ.update(inherited)
 
 
-def _start_worker(lifeline: Any) -> None:
+def _start_worker(lifeline: Any, counter: Any) -> None:
     def exit_when_cut() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv_bytes()
         os._exit(1)
 
+    progress.count_on(counter)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_when_cut, daemon=True).start()
     # A replay makes many small objects and no cycles, so frequent collections find nothing.

@@ -14,6 +14,11 @@ class Estimate:
     mean: float | None
     ci95: float | None
 
+    @property
+    def includes_zero(self) -> bool:
+        """False where there is no interval to tell."""
+        return self.mean is not None and self.ci95 is not None and abs(self.mean) <= self.ci95
+
 
 def mean_of(values: Iterable[float]) -> Estimate:
     """A missing value, NaN, is left out."""

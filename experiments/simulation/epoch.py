@@ -6,19 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from detsfc.algorithms import Algorithm
 from detsfc.bound.network import Floats, NetworkArrays
 from detsfc.bound.relaxation import ProfitBound
 from detsfc.equations import profit, revenue
+from detsfc.experiments.executors import progress
 from detsfc.experiments.simulation.contender import Contender
+from detsfc.experiments.simulation.decisions import packed_rows
 from detsfc.experiments.simulation.plan import Plan
+from detsfc.experiments.simulation.tide import Level, windows_of
 from detsfc.placement import Placement, Rejection
-from detsfc.simulator import replay
+from detsfc.simulator import play
+from detsfc.state import NetworkState
 from detsfc.workload import Arrival, Workload, tidal_trace
 
 BINS = 40
-HIGH_LOAD = (0.0, 400.0)
-LOW_LOAD = (400.0, 600.0)
-"""The two spans of time for which the paper states its gains."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ class Tally:
 @dataclass(frozen=True)
 class Epoch:
     tallies: dict[str, Tally]
-    bounds: tuple[float, ...]
+    bounds: tuple[float, ...] = ()
+    decisions: tuple[bytes, ...] = ()
 
 
 def fit_bound(plan: Plan, online: bool) -> ProfitBound:
@@ -55,18 +58,34 @@ def play_epoch(
     epoch: int,
     contenders: Sequence[Contender],
     bounds: Sequence[ProfitBound] = (),
+    keep_decisions: bool = False,
 ) -> Epoch:
     trace = tidal_trace(plan.topology, workload, plan.seed, epoch)
-    tallies = {}
+    tallies, kept = {}, []
     for contender in contenders:
+        network = NetworkState(plan.topology, plan.model)
         with contender.loaded(plan.seed, epoch) as algorithm:
-            decisions = replay(plan.topology, plan.model, trace, algorithm)
-        tallies[contender.name] = tally(plan, trace, decisions)
-    return Epoch(tallies, tuple(bound(trace) for bound in bounds))
+            answers = _answers(network, trace, algorithm)
+        tallies[contender.name] = tally(plan, trace, answers)
+        if keep_decisions:
+            kept.append(packed_rows(network, contender.name, epoch, trace, answers))
+    return Epoch(tallies, tuple(bound(trace) for bound in bounds), tuple(kept))
+
+
+def _answers(
+    network: NetworkState, trace: Sequence[Arrival], algorithm: Algorithm
+) -> list[Placement | Rejection]:
+    answers = {}
+    for number, answer in play(network, trace, algorithm):
+        answers[number] = answer
+        if len(answers) % progress.STEP == 0:
+            progress.step()
+    return [answers[number] for number in range(len(trace))]
 
 
 def budgets_ms(workload: Workload) -> list[float]:
-    return sorted(set(workload.latencies_ms))
+    services = (service.latencies_ms or workload.latencies_ms for service in workload.services)
+    return sorted({ms for each in services for ms in each} or {*workload.latencies_ms})
 
 
 def tally(
@@ -106,6 +125,10 @@ def tally(
             offered, offered, np.nan
         )
 
+    def acceptance_at(level: Level) -> float:
+        windows = windows_of(plan.workload)
+        return _mean(accepted[windows.holds(level, time)] * 1.0) if windows else np.nan
+
     network, budgets = NetworkArrays.of(plan.topology, model), budgets_ms(plan.workload)
     earned = np.bincount(bins[accepted], profits, BINS).astype(float)
     return Tally(
@@ -115,10 +138,8 @@ def tally(
             "revenue": float(revenues.sum()),
             "cost": float((revenues - profits).sum()),
             "acceptance": _mean(accepted * 1.0),
-            "acceptance_high": _mean(
-                accepted[(HIGH_LOAD[0] <= time) & (time < HIGH_LOAD[1])] * 1.0
-            ),
-            "acceptance_low": _mean(accepted[(LOW_LOAD[0] <= time) & (time < LOW_LOAD[1])] * 1.0),
+            "acceptance_high": acceptance_at("high"),
+            "acceptance_low": acceptance_at("low"),
             "cores_per_chain": _mean(cores),
             "links_per_chain": _mean(links),
         },

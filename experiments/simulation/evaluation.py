@@ -1,63 +1,82 @@
 """Splits a plan into tasks, hands them to workers and gathers the results in a fixed order."""
 
+import platform
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, as_completed
-from dataclasses import asdict, replace
-from typing import Any, TypeVar
+from dataclasses import asdict, dataclass, replace
+from importlib import metadata
+from typing import TypeVar
 
-from detsfc.algorithms import MIXES
+from detsfc.bound.relaxation import ProfitBound
+from detsfc.experiments.executors.cluster import code_digest
 from detsfc.experiments.results.estimates import mean_of
 from detsfc.experiments.simulation import batches, summary
 from detsfc.experiments.simulation.contender import Contender
 from detsfc.experiments.simulation.epoch import BINS, Epoch, budgets_ms, fit_bound, play_epoch
-from detsfc.experiments.simulation.plan import NAMED_MIXES, SPH_LE_MIX, Plan
-from detsfc.experiments.simulation.stored import Load, Network, Outcome, Simulation
+from detsfc.experiments.simulation.plan import (
+    ABLATION,
+    NAMED_MIXES,
+    SPH_LE_MIX,
+    Plan,
+    expected_arrivals,
+)
+from detsfc.experiments.simulation.stored import Load, Network, Outcome, Simulation, Software
+from detsfc.experiments.simulation.tide import windows_of
+from detsfc.topologies import load_topology
+from detsfc.workload import Workload
 
 _T = TypeVar("_T")
 
 
-def evaluate(
-    plan: Plan, workers: Executor, progress: Callable[[int, int], None] = lambda done, total: None
-) -> Simulation:
-    """The result depends on the plan alone, not on the workers or the order they finish in."""
-    names = [contender.name for contender in plan.contenders]
-    workload, studied = plan.workload, range(plan.study_epochs)
-    rates = sorted({*plan.sweep_rates} - {workload.peak_rate}, reverse=True) if studied else []
-    mixes = [
-        Contender(mix) for mix in MIXES if mix not in names and NAMED_MIXES.get(mix) not in names
-    ]
-    instances = batches.instances(plan)
-    total = 2 + len(instances) + (len(rates) + 1) * len(studied) + workload.epochs
-    tasks: list[Future[Any]] = []
+@dataclass(frozen=True)
+class _Round:
+    """Some algorithms on the first epochs of one workload. Each epoch is a task."""
 
-    def start(function: Callable[..., _T], *arguments: object) -> Future[_T]:
-        task = workers.submit(function, plan, *arguments)
-        tasks.append(task)
-        if task.done():
-            progress(len(tasks), total)
-        return task
+    workload: Workload
+    contenders: Sequence[Contender]
+    epochs: int
+
+    @property
+    def decisions_an_epoch(self) -> float:
+        return expected_arrivals(self.workload) * len(self.contenders)
+
+
+def decisions_in(plan: Plan) -> float:
+    """About how many requests the algorithms will be asked to place."""
+    rounds = [_main(plan), _mixes(plan), *_sweep(plan)]
+    return sum(each.epochs * each.decisions_an_epoch for each in rounds)
+
+
+def evaluate(
+    plan: Plan, workers: Executor, finished: Callable[[float], None] = lambda decisions: None
+) -> tuple[Simulation, list[bytes]]:
+    """The results and, if the plan keeps them, the packed rows of its decisions.
+
+    Both depend on the plan alone, not on the workers or the order they finish in.
+    """
+    tasks: list[Future[Epoch]] = []
+
+    def start(part: _Round, bounds: Sequence[ProfitBound] = ()) -> list[Future[Epoch]]:
+        keep = plan.decisions and bool(bounds)
+        for epoch in range(part.epochs):
+            task = workers.submit(
+                play_epoch, plan, part.workload, epoch, part.contenders, bounds, keep
+            )
+            task.add_done_callback(lambda _: finished(part.decisions_an_epoch))
+            tasks.append(task)
+        return tasks[len(tasks) - part.epochs :]
 
     # The epochs need the bounds' prices, and being short and alike they also make the best tail.
-    fitting = [start(fit_bound, online) for online in (False, True)]
-    solving = [start(batches.solve_batch, instance) for instance in instances]
-    sweeping = {
-        rate: [
-            start(play_epoch, replace(workload, peak_rate=rate), epoch, plan.contenders)
-            for epoch in studied
-        ]
-        for rate in rates
-    }
-    mixing = [start(play_epoch, workload, epoch, mixes) for epoch in studied]
-    bounds = _results(fitting)
-    playing = [
-        start(play_epoch, workload, epoch, plan.contenders, bounds)
-        for epoch in range(workload.epochs)
-    ]
-    for done, task in enumerate(as_completed(tasks), 1):
+    fitting = [workers.submit(fit_bound, plan, online) for online in (False, True)]
+    solving = [workers.submit(batches.solve_batch, plan, each) for each in batches.instances(plan)]
+    sweeping = {part.workload.peak_rate: start(part) for part in _sweep(plan)}
+    mixing = start(_mixes(plan))
+    playing = start(_main(plan), _results(fitting))
+    for task in as_completed(tasks):
         task.result()
-        progress(done, total)
 
-    epochs, topology = _results(playing), plan.topology
+    names = [contender.name for contender in plan.contenders]
+    epochs, workload = _results(playing), plan.workload
     baseline = "sph-le" if "sph-le" in names else names[0]
     loads = {rate: _results(swept) for rate, swept in sweeping.items()}
     if loads:
@@ -67,9 +86,7 @@ def evaluate(
         kind="simulation",
         name=plan.name,
         seed=plan.seed,
-        topology=Network(
-            topology.name, len(topology.nodes), len(topology.links), [*topology.notes]
-        ),
+        topology=_network(plan),
         model=asdict(plan.model),
         workload=workload,
         baseline=baseline,
@@ -85,7 +102,32 @@ def evaluate(
         ],
         ablation=_ablation(epochs, _results(mixing)),
         batches=_results(solving),
-    )
+        windows=windows_of(workload),
+        version=_version("detsfc"),
+        software=Software(
+            code_digest(), platform.python_version(), _version("numpy"), _version("highspy")
+        ),
+    ), [rows for epoch in epochs for rows in epoch.decisions]
+
+
+def _main(plan: Plan) -> _Round:
+    return _Round(plan.workload, plan.contenders, plan.workload.epochs)
+
+
+def _sweep(plan: Plan) -> list[_Round]:
+    rates = sorted({*plan.sweep_rates} - {plan.workload.peak_rate}, reverse=True)
+    return [
+        _Round(replace(plan.workload, peak_rate=rate), plan.contenders, plan.study_epochs)
+        for rate in rates
+        if plan.study_epochs
+    ]
+
+
+def _mixes(plan: Plan) -> _Round:
+    """A mix that is one of the plan's algorithms is not run a second time."""
+    names = {contender.name for contender in plan.contenders}
+    mixes = [Contender(mix) for mix in ABLATION if not names & {mix, NAMED_MIXES.get(mix)}]
+    return _Round(plan.workload, mixes, plan.study_epochs)
 
 
 def _results(tasks: Sequence[Future[_T]]) -> list[_T]:
@@ -93,9 +135,22 @@ def _results(tasks: Sequence[Future[_T]]) -> list[_T]:
 
 
 def _ablation(epochs: Sequence[Epoch], mixed: Sequence[Epoch]) -> dict[str, Outcome]:
-    """A mix that is one of the plan's algorithms was not run a second time."""
     joined = []
     for main, extra in zip(epochs, mixed, strict=False):
         ran = main.tallies | extra.tallies
-        joined.append(Epoch({mix: ran.get(mix) or ran[NAMED_MIXES[mix]] for mix in MIXES}, ()))
-    return {mix: summary.outcome(joined, mix, SPH_LE_MIX) for mix in MIXES} if joined else {}
+        joined.append(Epoch({mix: ran.get(mix) or ran[NAMED_MIXES[mix]] for mix in ABLATION}))
+    return {mix: summary.outcome(joined, mix, SPH_LE_MIX) for mix in ABLATION} if joined else {}
+
+
+def _network(plan: Plan) -> Network:
+    topology = plan.topology
+    stand_in = topology.name == "metro52" and topology == load_topology("metro52")
+    sizes = len(topology.nodes), len(topology.links)
+    return Network(topology.name, *sizes, [*topology.notes], stand_in)
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"

@@ -14,8 +14,9 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from detsfc.bound.network import Floats
 from detsfc.experiments.report import style
-from detsfc.experiments.simulation.epoch import LOW_LOAD
-from detsfc.experiments.simulation.findings import claims, display_names
+from detsfc.experiments.report.wording import label
+from detsfc.experiments.simulation.findings import display_names, measures
+from detsfc.experiments.simulation.paper import claims
 from detsfc.experiments.simulation.plan import NAMED_MIXES
 from detsfc.experiments.simulation.stored import Band, Simulation
 
@@ -35,7 +36,9 @@ _CAUSE_LOOKS = (
 
 def draw(name: str, simulation: Simulation, folder: Path) -> Markup:
     """Writes the figure as PDF and returns it as SVG."""
-    return style.save_figure(_FIGURES[name](simulation), folder, name)
+    figure = _FIGURES[name](simulation)
+    style.add_footnote(figure, f"Simulated on {label(simulation.topology.name, 48)}")
+    return style.save_figure(figure, folder, name)
 
 
 def acceptance(simulation: Simulation) -> Figure:
@@ -110,11 +113,11 @@ def rejections(simulation: Simulation) -> Figure:
 
 def sweep(simulation: Simulation) -> Figure:
     """Gains over the baseline or, if it ran alone, its own values."""
-    figure, panels = _panels(simulation, 3, 3)
+    loads = {key: f"Acceptance {load}" for key, load in list(measures(simulation).items())[1:]}
+    titles = (loads or {"acceptance": "Acceptance"}) | {"profit": "Profit"}
+    figure, panels = _panels(simulation, len(titles), 3)
     rates, alone = [load.peak_rate for load in simulation.sweep], len(simulation.algorithms) == 1
-    titles = ("(a) Acceptance, high load", "(b) Acceptance, low load", "(c) Profit")
-    keys = ("acceptance_high", "acceptance_low", "profit")
-    for axes, title, key in zip(panels, titles, keys, strict=True):
+    for axes, letter, (key, title) in zip(panels, "abc", titles.items(), strict=False):
         for index, name in enumerate(simulation.algorithms):
             outcomes = [load.algorithms[name] for load in simulation.sweep]
             if alone:
@@ -124,7 +127,7 @@ def sweep(simulation: Simulation) -> Figure:
                 pairs = [(gain.mean, gain.ci95) for gain in gains]
             mean, half = np.array(pairs, float).T * (1 if alone and key == "profit" else 100)
             axes.errorbar(rates, mean, np.nan_to_num(half), elinewidth=0.8, **_look(index))
-        axes.set(title=title, xlabel="Peak arrivals per time unit")
+        axes.set(title=f"({letter}) {title}", xlabel="Peak arrivals per time unit")
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 10]))
     claimed: list[Line2D] = []
     for claim in claims(simulation):
@@ -209,7 +212,8 @@ def _over_time(
         axes.fill_between(
             times, mean - half, mean + half, color=look["color"], alpha=0.2, linewidth=0
         )
-    axes.axvspan(*LOW_LOAD, color=style.FAINT, alpha=0.55, linewidth=0, zorder=0)
+    for span in (simulation.windows and simulation.windows.spans("low")) or ():
+        axes.axvspan(*span, color=style.FAINT, alpha=0.55, linewidth=0, zorder=0)
     axes.set(xlim=(0, simulation.workload.duration), xlabel="Time")
 
 

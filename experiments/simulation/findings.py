@@ -1,38 +1,15 @@
 """The sentences that the terminal and the page both say about a simulation."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
 
-from detsfc.experiments.report.wording import MISSING, label, listing, printable
-from detsfc.experiments.results.estimates import Estimate
-from detsfc.experiments.simulation.stored import Simulation
+from detsfc.experiments.report.wording import MISSING, count, label, listing, printable
+from detsfc.experiments.results.estimates import Estimate, gain_of, mean_of
+from detsfc.experiments.simulation import paper
+from detsfc.experiments.simulation.stored import Outcome, Simulation, Totals
+from detsfc.experiments.simulation.tide import Level, windows_of
 
-
-@dataclass(frozen=True)
-class Claim:
-    """A gain in acceptance of Det-SFCD over SPH-LE that section V-B of the paper states."""
-
-    load: str
-    span: str
-    claimed: float
-    gain: Estimate
-    points: Estimate
-
-
-def claims(simulation: Simulation) -> list[Claim]:
-    if "det-sfcd" not in simulation.algorithms or simulation.baseline != "sph-le":
-        return []
-    gain = simulation.algorithms["det-sfcd"].gain
-    both = (
-        Claim("high", "t < 400", 0.34, gain.acceptance_high, gain.points_high),
-        Claim(
-            "low",
-            "400 \N{LESS-THAN OR EQUAL TO} t < 600",
-            0.14,
-            gain.acceptance_low,
-            gain.points_low,
-        ),
-    )
-    return [claim for claim in both if claim.gain.mean is not None]
+UNCLEAR = "not distinguishable"
 
 
 def display_names(simulation: Simulation) -> dict[str, str]:
@@ -60,26 +37,51 @@ def share(estimate: Estimate, sign: str = "") -> str:
     return MISSING if estimate.mean is None else f"{interval(estimate, 1, 100, sign)}%"
 
 
+def gain(estimate: Estimate) -> str:
+    """A relative gain in a sentence, with what its interval allows."""
+    text = share(estimate, "+")
+    return f"{text} ({UNCLEAR})" if estimate.includes_zero else text
+
+
+def measures(simulation: Simulation) -> dict[str, str]:
+    """The acceptances that the simulation has, with their headings."""
+    baseline = simulation.algorithms[simulation.baseline]
+    loads = {"acceptance_high": "at high load", "acceptance_low": "at low load"}
+    return {"acceptance": "accepted"} | {
+        key: heading for key, heading in loads.items() if getattr(baseline, key) is not None
+    }
+
+
+def windows(simulation: Simulation) -> str:
+    """Says which times count as high load and as low load."""
+    tide = simulation.windows
+    if tide is None:
+        return "The arrivals follow no tide, so there is no high or low load."
+
+    def when(level: Level, otherwise: str) -> str:
+        spans = tide.spans(level)
+        if spans is None:
+            return f"is {otherwise} of each whole tide"
+        texts = [f"{first:g} \N{LESS-THAN OR EQUAL TO} t < {last:g}" for first, last in spans]
+        return f"is {listing(texts)}" if texts else "does not occur"
+
+    high, low = when("high", "the two thirds around the peak"), when("low", "the other third")
+    return f"High load {high}; low load {low}."
+
+
 def headlines(simulation: Simulation) -> list[str]:
-    names, lines = display_names(simulation), []
-    if stated := claims(simulation):
-        measured = listing([f"{share(claim.gain, '+')} at {claim.load} load" for claim in stated])
-        paper = listing([f"{claim.claimed:+.0%}" for claim in stated])
-        points = listing([f"{100 * (claim.points.mean or 0):+.1f}" for claim in stated])
-        lines.append(
-            f"Against sph-le, det-sfcd's acceptance is {measured} ({points} percentage points). "
-            f"The paper reports {paper}."
-        )
-    best, result = max(simulation.algorithms.items(), key=lambda item: item[1].profit or 0.0)
     if not any(each.acceptance for each in simulation.algorithms.values()):
         return ["No request was accepted."]
-    facts = [f"{interval(result.estimate('profit'), 0)} an epoch"]
-    if best != simulation.baseline and result.gain.profit.mean is not None:
-        facts.append(f"{share(result.gain.profit, '+')} against {names[simulation.baseline]}")
-    if result.below_bound.mean is not None:
-        facts.append(f"{share(result.below_bound)} below the bound that no algorithm can pass")
-    most = " the most" if len(names) > 1 else ""
-    return [*lines, f"{names[best]} earns{most}: {listing(facts)}."]
+    lines = [*_over_sph_le(simulation), _most_profit(simulation), *_plus(simulation)]
+    if simulation.workload.epochs == 1 and len(simulation.algorithms) > 1:
+        lines.append("One epoch gives no interval, so any of these differences may be chance.")
+    if claims := paper.claims(simulation):
+        stated = listing([f"{claim.claimed:+.0%} at {claim.load} load" for claim in claims])
+        lines.append(f"The paper reports {stated}. {paper.ASSUMPTION}")
+    elif paper.has_both_algorithms(simulation):
+        changed = ", ".join(paper.departures(simulation))
+        lines.append(f"The settings are not the paper's ({changed}), so its gains are not quoted.")
+    return lines
 
 
 def warnings(simulation: Simulation) -> list[str]:
@@ -94,10 +96,82 @@ def warnings(simulation: Simulation) -> list[str]:
         lines.append(
             "The search for an optimum ran out of time, so its gap depends on the host's speed."
         )
+    if _windows_miss_the_tide(simulation):
+        lines.append(
+            "These results were stored with fixed windows for high and low load, which do not "
+            "follow their tide. Simulate again for windows that do."
+        )
     return lines
 
 
-ASSUMPTION = (
-    "The paper does not give its arrival rate. The default here, 9 at the peak, is an assumption "
-    "picked so that the gains land near the paper's, so agreement is a fit and not a confirmation."
-)
+def _windows_miss_the_tide(simulation: Simulation) -> bool:
+    stored, due = simulation.windows, windows_of(simulation.workload)
+    if stored is None:
+        return False
+    return due is None or (due.rise, due.period) != (stored.rise, stored.period)
+
+
+def _over_sph_le(simulation: Simulation) -> list[str]:
+    if not paper.has_both_algorithms(simulation):
+        return []
+    gains, known = simulation.algorithms["det-sfcd"].gain, measures(simulation)
+    loads = {key: known[key] for key in list(known)[1:]} or {"acceptance": "overall"}
+    found = listing([f"{gain(getattr(gains, key))} {load}" for key, load in loads.items()])
+    return [f"Against sph-le, det-sfcd's simulated acceptance is {found}."]
+
+
+def _most_profit(simulation: Simulation) -> str:
+    """Names one algorithm as the best only if its lead over each other one excludes zero."""
+    results, names = simulation.algorithms, display_names(simulation)
+    best = max(results, key=lambda name: results[name].profit or 0.0)
+    top = results[best]
+    leads = {name: _lead(top.epochs, each.epochs) for name, each in results.items()}
+    tied = [name for name in results if _ties(top.epochs, results[name].epochs)]
+    close = [name for name in results if name not in tied and leads[name].includes_zero]
+    facts = [f"{interval(top.estimate('profit'), 0)} an epoch"]
+    if simulation.baseline not in (*tied, *close) and top.gain.profit.mean is not None:
+        facts.append(f"{gain(top.gain.profit)} against {names[simulation.baseline]}")
+    if top.below_bound.mean is not None:
+        facts.append(f"{share(top.below_bound)} below the bound that no algorithm can pass")
+    leaders = listing([names[name] for name in tied])
+    if len(tied) > 1:
+        text = f"{leaders} tie in simulated profit: {listing(facts)}."
+    elif close or len(results) == 1 or len(top.epochs) == 1:
+        text = f"{leaders}'s simulated profit is {listing(facts)}."
+    else:
+        text = f"{leaders} has the highest simulated profit: {listing(facts)}."
+    if close:
+        others = [f"{names[name]}'s (a lead of {interval(leads[name])})" for name in close]
+        text += f" That is {UNCLEAR} from {listing(others)}."
+    return text
+
+
+def _lead(ahead: Sequence[Totals], behind: Sequence[Totals]) -> Estimate:
+    return mean_of(
+        (a.profit or 0.0) - (b.profit or 0.0) for a, b in zip(ahead, behind, strict=True)
+    )
+
+
+def _ties(first: Sequence[Totals], second: Sequence[Totals]) -> bool:
+    pairs = zip(first, second, strict=True)
+    return all(math.isclose(a.profit or 0.0, b.profit or 0.0) for a, b in pairs)
+
+
+def _plus(simulation: Simulation) -> list[str]:
+    """det-sfcd-plus gains most on a crowded network, so its own load is always quoted too."""
+    results, rate = simulation.algorithms, simulation.workload.peak_rate
+    if not {"det-sfcd", "det-sfcd-plus"} <= results.keys():
+        return []
+    found = gain(_plus_gain(results))
+    if simulation.sweep and (high := simulation.sweep[-1]).peak_rate > rate:
+        found += f" at this load (peak rate {rate:g}) and {gain(_plus_gain(high.algorithms))}"
+        found += f" at peak rate {high.peak_rate:.4g} ({count(high.epochs, 'epoch')})"
+    return [f"Against det-sfcd, det-sfcd-plus's simulated profit is {found}."]
+
+
+def _plus_gain(outcomes: Mapping[str, Outcome]) -> Estimate:
+    plus, plain = (
+        [totals.profit or 0.0 for totals in outcome.epochs or [outcome]]
+        for outcome in (outcomes["det-sfcd-plus"], outcomes["det-sfcd"])
+    )
+    return gain_of(plus, plain)

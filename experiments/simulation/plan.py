@@ -1,6 +1,8 @@
 """What one ``detsfc simulate`` is to compute."""
 
+import math
 from dataclasses import dataclass
+from itertools import product
 
 from detsfc.experiments.simulation.contender import Contender
 from detsfc.model import Model, Request
@@ -10,6 +12,10 @@ from detsfc.workload import Workload
 DET_SFCD_MIX = "least-cost+cheapest+balanced"
 SPH_LE_MIX = "shortest+equal-share+spread"
 NAMED_MIXES = {DET_SFCD_MIX: "det-sfcd", SPH_LE_MIX: "sph-le"}
+ABLATION = tuple(
+    map("+".join, product(*zip(DET_SFCD_MIX.split("+"), SPH_LE_MIX.split("+"), strict=True)))
+)
+"""The eight mixes of the steps of those two."""
 
 SWEEP_THIRDS = (1, 2, 4, 5)
 """The default sweep, in thirds of the peak rate: 3, 6, 12 and 15 around the default of 9."""
@@ -20,7 +26,7 @@ class Plan:
     """The sweep and the ablation run on the first ``study_epochs`` epochs.
 
     ``batch`` is a user's batch for the exact optimum. Without ``time_limit_s`` the search for an
-    optimum does a fixed amount of work.
+    optimum does a fixed amount of work. ``decisions`` keeps every decision of the main epochs.
     """
 
     name: str
@@ -33,3 +39,12 @@ class Plan:
     sweep_rates: tuple[float, ...]
     batch: tuple[Request, ...] | None = None
     time_limit_s: float | None = None
+    decisions: bool = False
+
+
+def expected_arrivals(workload: Workload) -> float:
+    """The integral of the tide over one epoch."""
+    turn = 2 * math.pi / workload.tide_period
+    start, end = (math.sin(turn * (t - workload.tide_peak)) for t in (0, workload.duration))
+    depth = workload.tide_depth
+    return workload.peak_rate * ((1 - depth) * workload.duration + depth * (end - start) / turn)

@@ -9,8 +9,7 @@ from markupsafe import Markup
 
 from detsfc.experiments.report.page import write_page
 from detsfc.experiments.report.wording import count
-from detsfc.experiments.results.estimates import Estimate
-from detsfc.experiments.simulation import findings, stored
+from detsfc.experiments.simulation import findings, paper, stored
 from detsfc.experiments.simulation.plan import DET_SFCD_MIX, NAMED_MIXES, SPH_LE_MIX
 
 _TEMPLATE = Path(__file__).parent / "templates" / "simulation.html"
@@ -33,15 +32,16 @@ def render(folder: Path, workers: Executor | None = None) -> Path:
         names=findings.display_names(simulation),
         headlines=findings.headlines(simulation),
         warnings=findings.warnings(simulation),
-        claims=findings.claims(simulation),
-        assumption=findings.ASSUMPTION,
+        claims=paper.claims(simulation),
+        measures=findings.measures(simulation),
+        windows=findings.windows(simulation),
         single_steps=_single_steps(simulation),
         det_sfcd=simulation.ablation.get(DET_SFCD_MIX),
         named_mixes=NAMED_MIXES,
         interval=findings.interval,
         share=findings.share,
         count=count,
-        estimate=lambda outcome, key: Estimate(getattr(outcome, key), getattr(outcome.ci95, key)),
+        gain=findings.gain,
     )
 
 

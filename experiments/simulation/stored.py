@@ -1,7 +1,10 @@
-"""The layout of a simulation's results.json. docs/simulation.md explains each key."""
+"""The layout of a simulation's results.json. docs/simulation.md explains each key.
+
+A key that has a default may be absent from a stored result.
+"""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,7 +12,9 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from detsfc.errors import InputError
 from detsfc.experiments.results.estimates import Estimate
-from detsfc.experiments.results.folder import write_file, write_table
+from detsfc.experiments.results.folder import write_file
+from detsfc.experiments.simulation.plan import ABLATION
+from detsfc.experiments.simulation.tide import PAPERS_WINDOWS, Windows
 from detsfc.workload import Workload
 
 _FILE = "results.json"
@@ -56,6 +61,10 @@ class Outcome(Totals):
 
     ci95: Totals
     gain: Gains
+    epochs: list[Totals] = field(default_factory=list, kw_only=True)
+
+    def estimate(self, key: str) -> Estimate:
+        return Estimate(getattr(self, key), getattr(self.ci95, key))
 
 
 @dataclass(frozen=True)
@@ -76,13 +85,9 @@ class AlgorithmResult(Outcome):
     first_invalid: str | None
     below_bound: Estimate
     below_online_bound: Estimate
-    epochs: list[Totals]
     series: Series
     by_budget: list[Band]
     acceptance_by_budget: list[Estimate]
-
-    def estimate(self, key: str) -> Estimate:
-        return Estimate(getattr(self, key), getattr(self.ci95, key))
 
 
 @dataclass(frozen=True)
@@ -114,6 +119,18 @@ class Network:
     nodes: int
     links: int
     notes: list[str]
+    stand_in: bool | None = None
+    """Whether this is the bundled network that stands for the paper's."""
+
+
+@dataclass(frozen=True)
+class Software:
+    """What ran, beside the release: a digest of the deciding code, and the libraries' versions."""
+
+    code: str
+    python: str
+    numpy: str
+    highspy: str
 
 
 @dataclass(frozen=True)
@@ -135,20 +152,13 @@ class Simulation:
     sweep: list[Load]
     ablation: dict[str, Outcome]
     batches: list[Batch]
+    windows: Windows | None = PAPERS_WINDOWS
+    version: str | None = None
+    software: Software | None = None
 
 
 def save(simulation: Simulation, folder: Path) -> None:
-    document = asdict(simulation)
-    write_file(folder / _FILE, json.dumps(document, indent=1, allow_nan=False) + "\n")
-    write_table(
-        folder / "epochs.csv",
-        ["algorithm", "epoch", *Totals.__dataclass_fields__],
-        (
-            [name, epoch, *totals.values()]
-            for name, result in document["algorithms"].items()
-            for epoch, totals in enumerate(result["epochs"])
-        ),
-    )
+    write_file(folder / _FILE, json.dumps(asdict(simulation), indent=1, allow_nan=False) + "\n")
 
 
 def load(folder: Path) -> Simulation:
@@ -167,15 +177,15 @@ def load(folder: Path) -> Simulation:
 
 
 def _inconsistency(simulation: Simulation) -> str | None:
-    from detsfc.algorithms import MIXES
-
     names = simulation.algorithms.keys()
     if simulation.baseline not in names:
         return f"baseline: {simulation.baseline!r} is not one of the algorithms"
-    if simulation.ablation and simulation.ablation.keys() != set(MIXES):
+    if simulation.ablation and simulation.ablation.keys() != set(ABLATION):
         return "ablation: it does not have the eight mixes"
     if simulation.workload.tide_period <= 0:
         return "workload.tide_period: must be above 0"
+    if simulation.windows and simulation.windows.period <= 0:
+        return "windows.period: must be above 0"
     for key, parts in (("sweep", simulation.sweep), ("batches", simulation.batches)):
         if any(part.algorithms.keys() != names for part in parts):
             return f"{key}: it does not have the same algorithms as the simulation"
@@ -185,4 +195,9 @@ def _inconsistency(simulation: Simulation) -> str | None:
         budgets = {len(result.by_budget), len(result.acceptance_by_budget)}
         if lengths != {len(simulation.times)} or budgets != {len(simulation.budgets_ms)}:
             return f"algorithms.{name}: its series do not match times and budgets_ms"
+        if len(result.epochs) != simulation.workload.epochs:
+            return f"algorithms.{name}.epochs: their number is not workload.epochs"
+    for load in simulation.sweep:
+        if {len(each.epochs) for each in load.algorithms.values()} not in ({0}, {load.epochs}):
+            return f"sweep: not every algorithm has the epochs of peak rate {load.peak_rate:g}"
     return None

@@ -40,6 +40,10 @@ def outcome(epochs: Sequence[Epoch], name: str, baseline: str) -> Outcome:
             points_high=points("acceptance_high"),
             points_low=points("acceptance_low"),
         ),
+        epochs=[
+            Totals(**{key: None if math.isnan(v) else v for key, v in totals.items()})
+            for totals in (epoch.tallies[name].totals for epoch in epochs)
+        ],
     )
 
 
@@ -58,10 +62,6 @@ def algorithm_result(epochs: Sequence[Epoch], name: str, baseline: str) -> Algor
         first_invalid=next(filter(None, (tally.first_invalid for tally in tallies)), None),
         below_bound=below_bound,
         below_online_bound=below_online_bound,
-        epochs=[
-            Totals(**{key: None if math.isnan(v) else v for key, v in tally.totals.items()})
-            for tally in tallies
-        ],
         series=Series(
             **{key: _band([tally.series[key] for tally in tallies]) for key in tallies[0].series}
         ),

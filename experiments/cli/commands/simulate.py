@@ -1,6 +1,7 @@
 """``detsfc simulate``: the paper's evaluation, with no testbed."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -65,6 +66,9 @@ def simulate(
             help="Seconds of branch and bound for each batch. Default: stop after the root node."
         ),
     ] = None,
+    decisions: Annotated[
+        bool, typer.Option("--decisions", help="Also write every decision, to decisions.csv.")
+    ] = False,
     jobs: Annotated[
         int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")
     ] = None,
@@ -95,7 +99,8 @@ def simulate(
         raise InputError("--jobs counts local processes, so it cannot go with --scheduler")
     if scheduler is not None and not scheduler.strip():
         raise InputError("--scheduler: the address is empty")
-    _run(_plan(settings, algorithm, study_epochs, sweep_rate, time_limit), out, jobs, scheduler)
+    plan = _plan(settings, algorithm, study_epochs, sweep_rate, time_limit)
+    _run(replace(plan, decisions=decisions), out, jobs, scheduler)
 
 
 def _plan(
@@ -139,19 +144,23 @@ def _plan(
 
 def _run(plan: "Plan", out: Path | None, jobs: int | None, scheduler: str | None) -> None:
     from detsfc.experiments.executors import cluster, workers
+    from detsfc.experiments.executors.progress import Progress
     from detsfc.experiments.results.folder import new_folder
-    from detsfc.experiments.simulation import report, stored, terminal
-    from detsfc.experiments.simulation.evaluation import evaluate
+    from detsfc.experiments.simulation import report, stored, tables, terminal
+    from detsfc.experiments.simulation.evaluation import decisions_in, evaluate
 
     if scheduler is None:
-        pool = workers.local_workers(jobs or workers.usable_cores())
+        jobs = jobs or workers.usable_cores()
+        pool = workers.local_workers(jobs)
     else:
         pool = cluster.dask_workers(scheduler)
     with pool as executor:
         folder = new_folder(out, "simulation" if plan.name == Scenario().name else plan.name)
-        with terminal.progress(plan) as advance:
-            simulation = evaluate(plan, executor, advance)
+        terminal.announce(plan, total := decisions_in(plan), jobs)
+        with terminal.showing(progress := Progress(total)):
+            simulation, decided = evaluate(plan, executor, progress.finish)
         stored.save(simulation, folder)
+        tables.write_tables(simulation, decided, folder)
         terminal.print_summary(simulation)
         page = report.render(folder, executor if scheduler is None else None)
     typer.echo(f"Report: {page}")

@@ -1,3 +1,4 @@
+import csv
 import statistics
 
 import pytest
@@ -76,6 +77,33 @@ def test_the_sweep_and_the_ablation_equal_runs_of_their_own(simulate):
     busier = simulate("--jobs=1", "--study-epochs=0", "--algorithm=det-sfcd", "--peak-rate=0.5")
     swept = both["sweep"][1]["algorithms"]["det-sfcd"]
     assert swept["profit"] == busier["algorithms"]["det-sfcd"]["profit"]
+
+
+def test_each_decision_is_written_on_request(simulate, inputs):
+    simulate("--jobs=1", "--study-epochs=0", "--algorithm=sph-le", "--decisions")
+    rows = list(csv.DictReader((inputs / "out0/decisions.csv").read_text().splitlines()))
+    expected = [(epoch, *each) for epoch in range(3) for each in by_hand("sph-le", epoch, 0)[0]]
+    for row, (epoch, arrival, earned) in zip(rows, expected, strict=True):
+        request = arrival.request
+        assert (int(row["epoch"]), row["id"]) == (epoch, request.id)
+        assert (float(row["arrival"]), float(row["lifetime"])) == (arrival.time, arrival.lifetime)
+        assert (row["accepted"], bool(row["cause"])) == (("true", False), ("false", True))[
+            not earned
+        ]
+        if earned:
+            path = row["path"].split(">")
+            assert (path[0], path[-1]) == (request.source, request.destination)
+            assert float(row["profit"]) == earned
+            assert float(row["modeled_ms"]) <= request.latency_ms
+
+
+def test_more_is_accepted_at_low_load_wherever_the_tide_peaks(simulate, inputs):
+    with (inputs / "small.toml").open("a") as scenario:
+        scenario.write("tide_peak = 500\n")
+    result = simulate("--jobs=1", "--study-epochs=0", "--algorithm=sph-le")["algorithms"]["sph-le"]
+    logs = [by_hand("sph-le", epoch, 0)[0] for epoch in range(3)]
+    low = statistics.fmean(accepted(log, lambda a: 100 <= a.time < 300) for log in logs)
+    assert result["acceptance_high"] < result["acceptance_low"] == pytest.approx(low)
 
 
 def test_another_seed_gives_other_traces(simulate):

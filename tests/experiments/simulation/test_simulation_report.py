@@ -1,8 +1,11 @@
 import csv
 import json
 import shutil
+from importlib.metadata import version
 
 import pytest
+
+from detsfc.experiments.executors.cluster import code_digest
 
 FIGURES = ["ablation", "acceptance", "profit", "rejections", "resources", "sweep"]
 
@@ -25,10 +28,11 @@ def test_the_page_shows_the_stored_numbers_and_keeps_names_as_text(drawn):
         def text(selector):
             return [e.text for e in browser.find_elements("css selector", selector)]
 
-        gain = results["algorithms"]["det-sfcd"]["gain"]["acceptance_high"]
-        measured = f"{100 * gain['mean']:+.1f} ± {100 * gain['ci95']:.1f}%"
-        assert text("#claims tbody tr:first-child td")[1:3] == ["+34%", measured]
-        assert "a fit and not a confirmation" in text(".verdict")[0]
+        gain = results["algorithms"]["det-sfcd"]["gain"]["profit"]
+        simulated = f"{100 * gain['mean']:+.1f} ± {100 * gain['ci95']:.1f}%"
+        assert text("#algorithms tbody tr:first-child td")[-1] == simulated
+        assert "not the paper's (topology, node_cores, " in text(".verdict")[0]
+        assert (text("#claims"), "34%" in text(".verdict")[0]) == ([], False)
         assert text("#algorithms td:first-child") == ["det-sfcd", "sph-le", "_$x$ &amp;.py:broken"]
         assert "_$x$ &amp;.py:broken" in text("#figure-profit svg text")
         assert "KeyError('<script>')" in text(".warning")[0]
@@ -52,6 +56,29 @@ def test_the_table_of_epochs_has_the_stored_values(drawn):
     rows = csv.DictReader((drawn / "epochs.csv").read_text().splitlines())
     profits = [float(row["profit"]) for row in rows if row["algorithm"] == "sph-le"]
     assert profits == [epoch["profit"] for epoch in epochs]
+
+
+def test_the_series_and_the_sweep_are_tidy_tables_of_the_stored_values(drawn):
+    results = json.loads((drawn / "results.json").read_text())
+    stored = results["algorithms"]["sph-le"]
+
+    def column(file, key, **wanted):
+        rows = csv.DictReader((drawn / file).read_text().splitlines())
+        cells = [row[key] for row in rows if row | wanted | {"algorithm": "sph-le"} == row]
+        return [float(cell) if cell else None for cell in cells]
+
+    assert column("series.csv", "time", measure="memory") == results["times"]
+    assert column("series.csv", "ci95", measure="memory") == stored["series"]["memory"]["ci95"]
+    assert column("series.csv", "mean", budget_ms="15.0") == stored["by_budget"][1]["mean"]
+    swept = [load["algorithms"]["sph-le"]["profit"] for load in results["sweep"]]
+    assert column("sweep.csv", "mean", measure="profit") == swept
+    assert not (drawn / "decisions.csv").exists()
+
+
+def test_the_version_that_ran_is_stored_and_shown(drawn):
+    results = json.loads((drawn / "results.json").read_text())
+    assert (results["version"], results["software"]["code"]) == (version("detsfc"), code_digest())
+    assert f"detsfc {version('detsfc')}" in (drawn / "report.html").read_text("utf-8")
 
 
 def test_a_run_in_which_nothing_arrives_still_has_a_report(inputs, command, capsys):

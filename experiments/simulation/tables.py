@@ -1,0 +1,54 @@
+"""A simulation's numbers as tidy CSV: one observation in each row."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple
+from pathlib import Path
+
+from detsfc.experiments.results.folder import write_table
+from detsfc.experiments.simulation import decisions
+from detsfc.experiments.simulation.stored import Simulation, Totals
+
+_Rows = Iterator[Sequence[object]]
+_TOTALS = tuple(Totals.__dataclass_fields__)
+
+
+def write_tables(simulation: Simulation, decided: Sequence[bytes], folder: Path) -> None:
+    """``decided`` holds the packed rows of decisions.csv, if that was asked for."""
+    write_table(folder / "epochs.csv", ["algorithm", "epoch", *_TOTALS], _epochs(simulation))
+    columns = ["algorithm", "measure", "budget_ms", "time", "mean", "ci95"]
+    write_table(folder / "series.csv", columns, _series(simulation))
+    if simulation.sweep:
+        columns = ["algorithm", "peak_rate", "epochs", "measure", "mean", "ci95"]
+        write_table(folder / "sweep.csv", columns, _sweep(simulation))
+    if decided:
+        write_table(folder / "decisions.csv", decisions.COLUMNS, decisions.unpacked(decided))
+
+
+def _epochs(simulation: Simulation) -> _Rows:
+    for name, result in simulation.algorithms.items():
+        for epoch, totals in enumerate(result.epochs):
+            yield name, epoch, *astuple(totals)
+
+
+def _series(simulation: Simulation) -> _Rows:
+    for name, result in simulation.algorithms.items():
+        budgets = zip(simulation.budgets_ms, result.by_budget, strict=True)
+        for measure, budget_ms, band in (
+            *((measure, None, band) for measure, band in vars(result.series).items()),
+            *(("acceptance_by_budget", budget_ms, band) for budget_ms, band in budgets),
+        ):
+            for point in zip(simulation.times, band.mean, band.ci95, strict=True):
+                yield name, measure, budget_ms, *point
+
+
+def _sweep(simulation: Simulation) -> _Rows:
+    for load in simulation.sweep:
+        for name, outcome in load.algorithms.items():
+            for measure in _TOTALS:
+                yield (
+                    name,
+                    load.peak_rate,
+                    load.epochs,
+                    measure,
+                    *astuple(outcome.estimate(measure)),
+                )
