@@ -1,7 +1,7 @@
 """The constants of the model, and the request that it prices."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -98,7 +98,7 @@ class Model:
     cost_per_mbps: Annotated[float, PRICE] = 0.002
     revenue_per_mbps: Annotated[float, PRICE] = 0.05
     revenue_latency_weight: Annotated[float, PRICE] = 60.0
-    vnfs: tuple[Vnf, ...] = field(default=(), metadata={"key": False})
+    vnfs: tuple[Vnf, ...] = ()
 
     @cached_property
     def catalogue(self) -> dict[str, Vnf]:

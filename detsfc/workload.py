@@ -1,7 +1,7 @@
 """Seeded requests and the tidal arrivals of the paper's section V."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from random import Random
 from typing import Annotated
 
@@ -56,7 +56,7 @@ class Workload:
     tide_depth: Annotated[float, Range(0, 0.5)] = 0.35
     tide_peak: Annotated[float, TIME] = 200.0
     tide_period: Annotated[float, TIME_SPAN] = 600.0
-    services: tuple[Service, ...] = field(default=(), metadata={"key": False})
+    services: tuple[Service, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -149,7 +149,7 @@ def _read_below(sheet: Sheet, start: int, header: Sequence[object], columns: Col
     if not rows:
         raise InputError(f"{sheet.where}: there are no rows below the header")
     numbers = (v for row in rows for name, v in row.values.items() if name not in columns.text)
-    mark = _decimal_mark(
+    mark = decimal_mark(
         {cell.strip() for cell in numbers if isinstance(cell, str)}, sheet.delimiter
     )
     return Table(sheet.name, [replace(row, decimal_mark=mark) for row in rows])
@@ -161,7 +161,7 @@ def unread_sheets(sheets: Sequence[Sheet], *read: str) -> list[str]:
     return [f"did not read the sheet{'s' * (len(names) > 1)} {some(names, 20)}"] if names else []
 
 
-def _decimal_mark(cells: set[str], delimiter: str) -> str | None:
+def decimal_mark(cells: set[str], delimiter: str) -> str | None:
     marks = {decimal_mark_of(cell) for cell in cells} - {None}
     if len(marks) == 1:
         return marks.pop()

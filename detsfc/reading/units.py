@@ -53,7 +53,8 @@ class Measure:
     def of_heading(self, heading: str) -> Fraction | None:
         """The unit that a heading such as "Link delay (us)" states."""
         key = key_of(heading).removeprefix("link").removeprefix("node")
-        if _BYTES_A_SECOND.search(heading):
+        is_plural = heading.isalpha() and key.removesuffix("s") in self.stems  # not in seconds
+        if is_plural or _BYTES_A_SECOND.search(heading):
             return None
         units = (key.removeprefix(stem) for stem in self.stems if key.startswith(stem))
         return next(filter(None, (self.amount(unit) for unit in units if unit.isalpha())), None)

@@ -1,4 +1,4 @@
-"""The ``[[model.chain]]`` tables of a scenario file: the VNFs, each with its options."""
+"""The tables ``[[model.chain]]`` and ``[[model.vnfs]]``: VNFs, each with its options."""
 
 import ast
 import json
@@ -22,6 +22,8 @@ from detsfc.reading.suggestion import quote, suggest
 from detsfc.reading.text import read_bytes
 from detsfc.vnfs.functions import check_options
 
+VNF_LISTS = {"chain": MAX_VNFS, "vnfs": 64}
+
 _WORDS = tuple[str, ...]
 _OPTIONS: dict[str, dict[str, Any]] = {
     "firewall": {"rules": _WORDS},
@@ -33,20 +35,23 @@ _REQUIRED = {"python": ("file", "class", "cycles_per_bit"), "image": ("image", "
 _CYCLES_PER_BIT = {vnf.kind: vnf.cycles_per_bit for vnf in DEFAULT_CHAIN}
 
 
-def read_chain(value: object, place: Place) -> tuple[tuple[Vnf, ...], dict[str, dict[str, Any]]]:
-    """The chain, and the options of each VNF that has some, by its name."""
-    chain: list[Vnf] = []
+def read_vnfs(
+    written: dict[str, object], place: Place
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """The VNFs under each key of ``VNF_LISTS``, and the options of those that have some."""
+    lists: dict[str, tuple[Vnf, ...]] = dict.fromkeys(written, ())
     options = {}
-    for table, at in tables(value, MAX_VNFS, place):
-        vnf, settings = _read_vnf(table, at)
-        if vnf.kind == "layer1" and chain:
-            raise at.error("layer1 decodes the radio's signal, so it can only be the first VNF")
-        if any(other.name == vnf.name for other in chain):
-            raise at.error(f"two VNFs are called {quote(vnf.name)}; give each its own name")
-        chain.append(vnf)
-        if settings:
-            options[vnf.name] = settings
-    return tuple(chain), options
+    for key, value in written.items():
+        for table, at in tables(value, VNF_LISTS[key], place / key):
+            vnf, settings = _read_vnf(table, at)
+            if vnf.kind == "layer1" and key == "chain" and lists[key]:
+                raise at.error("layer1 decodes the radio's signal, so it can only be the first VNF")
+            if any(other.name == vnf.name for each in lists.values() for other in each):
+                raise at.error(f"two VNFs are called {quote(vnf.name)}; give each its own name")
+            lists[key] += (vnf,)
+            if settings:
+                options[vnf.name] = settings
+    return lists, options
 
 
 def _read_vnf(table: dict[str, Any], place: Place) -> tuple[Vnf, dict[str, Any]]:

@@ -39,18 +39,18 @@ def explain_if_hopeless(
     network = NetworkState(topology, model)
     names = network.graph.names
     cores = min(model.max_cores_per_vnf, max(map(network.free_cores, names)))
-    memory_gb = max(map(network.free_memory_gb, names)) * len(model.chain)
+    memory_gb = max(map(network.free_memory_gb, names))
     late: list[_BestCase] = []
     blocked: Counter[str] = Counter()
     for request in requests:
-        path = shortest_path(network, request)
+        path, vnfs = shortest_path(network, request), len(model.chain_of(request))
         if isinstance(path, Rejection):
             blocked[path.cause] += 1
-        elif request.memory_gb > memory_gb * (1 + 1e-6):
+        elif request.memory_gb > memory_gb * vnfs * (1 + 1e-6):
             blocked["memory"] += 1
         else:
             km = network.graph.path_km(path)
-            fastest_ms = chain_processing_ms(model, request, [max(1, cores)] * len(model.chain))
+            fastest_ms = chain_processing_ms(model, request, [max(1, cores)] * vnfs)
             late.append(_BestCase(request, km, propagation_ms(model, km), fastest_ms))
             if late[-1].excess_ms <= TOLERANCE_MS:
                 return None

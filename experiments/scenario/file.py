@@ -6,7 +6,8 @@ from dataclasses import asdict, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from detsfc.experiments.scenario.chain import read_chain
+from detsfc.errors import InputError
+from detsfc.experiments.scenario.chain import VNF_LISTS, read_vnfs
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.experiments.scenario.settings import Place, entries, read, types_of
 from detsfc.experiments.scenario.toml_file import read_toml
@@ -30,12 +31,10 @@ def load_scenario(path: str | Path) -> Scenario:
             f"this version of detsfc reads format {_FORMAT}, not {version}"
         )
     top["model"] = entries(top.get("model", {}), place / "model")
-    vnfs = top["model"].pop("chain", None)
+    vnfs = {key: top["model"].pop(key) for key in VNF_LISTS if key in top["model"]}
     scenario: Scenario = read({"name": "", **top}, Scenario, place)
-    if vnfs is not None:
-        chain, options = read_chain(vnfs, place / "model" / "chain")
-        model = replace(scenario.model, chain=chain)
-        scenario = replace(scenario, model=model, vnf_options=options)
+    lists, options = read_vnfs(vnfs, place / "model")
+    scenario = replace(scenario, model=replace(scenario.model, **lists), vnf_options=options)
     name = Record(str(place), {"name": scenario.name.strip() or file.stem}).name("name")
     return _consistent(replace(scenario, name=name), place)
 
@@ -46,7 +45,7 @@ def with_preset(file: Path | None, name: str, preset: dict[str, Any]) -> Scenari
         return override(Scenario(name=name), **preset)
     scenario, place = load_scenario(file), Place(str(file))
     top = entries(read_toml(file), place)
-    sections = [entries(part, place) for part in top.values() if isinstance(part, dict)]
+    sections = [entries(part, place) for key, part in top.items() if key in _SECTIONS]
     stated = set(top).union(*sections)
     return override(scenario, **{key: value for key, value in preset.items() if key not in stated})
 
@@ -55,7 +54,7 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
     """Every setting, ready for JSON, under the keys that a scenario file has."""
     document = asdict(scenario)
     options = document.pop("vnf_options")
-    for vnf in document["model"]["chain"]:
+    for vnf in document["model"]["chain"] + document["model"]["vnfs"]:
         vnf.update(options.get(vnf["name"], {}))
     return {"format": _FORMAT, **json.loads(json.dumps(document))}
 
@@ -93,4 +92,18 @@ def _consistent(scenario: Scenario, place: Place) -> Scenario:
             f"peak_rate times duration is {arrivals:,.0f}, above the limit of "
             f"{MAX_ARRIVALS_PER_EPOCH:,} arrivals in an epoch"
         )
+    model = scenario.model
+    for number, vnf in enumerate(model.vnfs, 1):
+        if any(other.name == vnf.name for other in model.chain):
+            at = (place / "model" / "vnfs").item(number)
+            raise at.error(f"two VNFs are called {quote(vnf.name)}; give each its own name")
+    for number, service in enumerate(workload.services, 1):
+        at = (place / "workload" / "services").item(number)
+        if any(other.name == service.name for other in workload.services[: number - 1]):
+            raise at.error(f"two services are called {quote(service.name)}")
+        Record(str(at), {"name": service.name}).name("name")
+        try:
+            model.resolve(service.chain or model.chain)
+        except InputError as error:
+            raise (at / "chain").error(str(error)) from None
     return scenario

@@ -1,76 +1,94 @@
-"""Reads requests from a CSV file or an Excel workbook."""
+"""Reads requests, or a trace of them, from a CSV file or an Excel workbook."""
 
-from collections import defaultdict
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
-from detsfc.model import Request
+from detsfc.errors import InputError
+from detsfc.experiments.scenario.ends import ENDS, Nodes
+from detsfc.model import Model, Request
 from detsfc.reading.columns import Columns
 from detsfc.reading.limits import LATENCY_MS, MCS, MEMORY_GB, RATE_MBPS, RESOURCE_BLOCKS, Range
 from detsfc.reading.record import Record
-from detsfc.reading.suggestion import quote, suggest
-from detsfc.reading.table import read_table, sheets_of
-from detsfc.reading.text import read_bytes, readings
+from detsfc.reading.suggestion import count, quote, suggest
+from detsfc.reading.table import read_table, sheets_of, unread_sheets
+from detsfc.reading.text import read_bytes, tidy
+from detsfc.reading.units import Measure
 from detsfc.topology import SITES_PER_NODE, Topology
+from detsfc.workload import Arrival
 
+_TIME = Range(0, 1e15)
+_LIFETIME = Range(0, 1e15, above=True)
+_CLOCK_TIME = 1e8
+"""A trace that begins later than this has a clock's times, such as seconds since 1970."""
+_SITES = ("source_site", "destination_site")
 _SITE = Range(1, SITES_PER_NODE)
 
 _COLUMNS = Columns(
     required={
         "id": ("requestid", "chainid"),
-        "source": ("src", "from"),
-        "destination": ("dst", "dest", "to", "target"),
-        "rate_mbps": ("ratembits", "bandwidthmbps"),
+        **ENDS,
+        "rate_mbps": (),
         "resource_blocks": ("rbs", "prbs"),
         "mcs": ("mcsindex",),
         "memory_gb": (),
-        "latency_ms": ("budgetms", "latencybudgetms"),
+        "latency_ms": (),
     },
-    optional={"source_site": (), "destination_site": ()},
-    text=("id", "source", "destination"),
+    optional={
+        **dict.fromkeys(_SITES, ()),
+        "chain": ("vnfs",),
+        "service": (),
+        "arrival": ("arrivaltime", "arrivals"),
+        "lifetime": ("holdingtime", "lifetimes"),
+    },
+    text=("id", *ENDS, "chain", "service"),
+    measures={
+        "rate_mbps": Measure("Mbit/s", ("rate", "bandwidth")),
+        "memory_gb": Measure("GB", ("memory",)),
+        "latency_ms": Measure("ms", ("budget", "latencybudget", "latency")),
+    },
+    setting="request_units",
 )
 
 
-def read_requests(path: str | Path, topology: Topology) -> list[Request]:
-    """The requests in file order, with their end nodes spelt as the topology spells them."""
-    table = read_table(sheets_of(read_bytes(Path(path)), str(path), _COLUMNS), _COLUMNS)
-    nodes = _Nodes(topology)
+@dataclass(frozen=True)
+class RequestFile:
+    """In file order. ``arrivals`` is empty if the file has no times."""
+
+    requests: list[Request]
+    arrivals: list[Arrival]
+    notes: list[str]
+
+
+def read_request_file(
+    path: str | Path, topology: Topology, model: Model, units: Mapping[str, str] | None = None
+) -> RequestFile:
+    """The requests, with their end nodes and VNFs spelt as the topology and the model do."""
+    columns = _COLUMNS.with_units(units)
+    sheets = sheets_of(read_bytes(Path(path)), str(path), columns)
+    table = read_table(sheets, columns)
+    nodes = Nodes(topology)
     first_seen: dict[str, Record] = {}
     requests = []
     for record in table.records:
-        request = _to_request(record, nodes)
+        request = _to_request(record, nodes, model)
         earlier = first_seen.setdefault(request.id, record)
         if earlier is not record:
             raise record.error(f"the id {quote(request.id)} is already used in {earlier.place}")
         requests.append(request)
-    return requests
+    notes = columns.notes(table.records, "requests") + unread_sheets(sheets, table.sheet)
+    return RequestFile(requests, _arrivals(table.records, requests, notes), notes)
 
 
-class _Nodes:
-    """Finds a node by its name, in any letter case as long as only one node fits."""
-
-    def __init__(self, topology: Topology) -> None:
-        self._topology = topology
-        self._spellings: dict[str, list[str]] = defaultdict(list)
-        for node in topology.nodes:
-            self._spellings[node.name.casefold()].append(node.name)
-
-    def find(self, record: Record, key: str) -> str:
-        # The file does not name its code page, but the topology's names may settle it.
-        fitting = [n for n in readings(str(record.values[key])) if n.casefold() in self._spellings]
-        name = fitting[0] if len(fitting) == 1 else record.name(key)
-        spellings = self._spellings.get(name.casefold(), [])
-        if name in spellings:
-            return name
-        if len(spellings) == 1:
-            return spellings[0]
-        hint = suggest(name, (node.name for node in self._topology.nodes))
-        raise record.error(f"{key} {quote(name)} is not a node of {self._topology.name}; {hint}")
+def read_requests(path: str | Path, topology: Topology) -> list[Request]:
+    return read_request_file(path, topology, Model()).requests
 
 
-def _to_request(record: Record, nodes: _Nodes) -> Request:
+def _to_request(record: Record, nodes: Nodes, model: Model) -> Request:
     source, destination = (nodes.find(record, key) for key in ("source", "destination"))
     source_site, destination_site = (
-        record.whole_number(key, _SITE) if record.has(key) else 1 for key in _COLUMNS.optional
+        record.whole_number(key, _SITE) if record.has(key) else 1 for key in _SITES
     )
     if (source, source_site) == (destination, destination_site):
         raise record.error(
@@ -88,4 +106,43 @@ def _to_request(record: Record, nodes: _Nodes) -> Request:
         latency_ms=record.number("latency_ms", LATENCY_MS),
         source_site=source_site,
         destination_site=destination_site,
+        chain=_chain(record, model) if record.has("chain") else (),
+        service=record.name("service") if record.has("service") else "",
     )
+
+
+def _chain(record: Record, model: Model) -> tuple[str, ...]:
+    known = {name.casefold(): name for name in model.catalogue}
+    names = []
+    for written in map(tidy, re.split("-?>|\u2192", str(record.values["chain"]))):
+        name = written if written in model.catalogue else known.get(written.casefold())
+        if name is None:
+            hint = suggest(written, model.catalogue)
+            raise record.error(f"chain: {quote(written)} is not a VNF (join names by >); {hint}")
+        names.append(name)
+    try:
+        model.resolve(tuple(names))
+    except InputError as error:
+        raise record.error(str(error)) from None
+    return tuple(names)
+
+
+def _arrivals(records: list[Record], requests: list[Request], notes: list[str]) -> list[Arrival]:
+    if not any(record.has("arrival") for record in records):
+        if any(record.has("lifetime") for record in records):
+            notes.append("did not use 'lifetime', as there is no column arrival")
+        return []
+    times = [record.number("arrival", _TIME) for record in records]
+    first, last = min(times), max(times)
+    start = first if first > _CLOCK_TIME else 0.0
+    if start:
+        notes.append(f"counted time from the first arrival, at {first:.15g}")
+    if staying := [record for record in records if not record.has("lifetime")]:
+        notes.append(f"kept {count(staying, 'request')} with no lifetime to the end")
+    to_end = 2 * (last - start) + 1
+    return [
+        Arrival(
+            time - start, r.number("lifetime", _LIFETIME) if r.has("lifetime") else to_end, request
+        )
+        for time, r, request in zip(times, records, requests, strict=True)
+    ]

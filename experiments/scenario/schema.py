@@ -27,6 +27,10 @@ def _topology(text: str, place: Place) -> str:
         raise (place.error(hint) if (hint := misspelt_name(text)) else error) from None
 
 
+def _demands(text: str, place: Place) -> str:
+    return text if text.lower().startswith("topohub:") else _file(text, place)
+
+
 def _algorithm(name: str, place: Place) -> str:
     from detsfc.algorithms import load_algorithm
 
@@ -78,6 +82,8 @@ class Scenario:
     name: str = "default"
     topology: Annotated[str, _topology] = "metro52"
     requests: Annotated[str | None, _file] = None
+    demands: Annotated[str | None, _demands] = None
+    nodes: Annotated[str | None, _file] = None
     seed: Annotated[int, Range(0, 2**32 - 1)] = 1
     chains: Annotated[int, Range(1, 1000)] = 8
     probes: Annotated[int, Range(1, 1_000_000)] = 100
@@ -89,4 +95,8 @@ class Scenario:
     model: Model = field(default_factory=Model)
     workload: Workload = field(default_factory=Workload)
     emulation: Emulation = field(default_factory=Emulation)
+    link_units: dict[str, str] = field(default_factory=dict)
+    node_units: dict[str, str] = field(default_factory=dict)
+    request_units: dict[str, str] = field(default_factory=dict)
+    demand_units: dict[str, str] = field(default_factory=dict)
     vnf_options: dict[str, dict[str, Any]] = field(default_factory=dict, metadata={"key": False})

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
 from detsfc.errors import InputError
+from detsfc.model import Vnf
 from detsfc.reading.limits import MAX_TABLES, Range
 from detsfc.reading.suggestion import quote, suggest
 from detsfc.reading.text import no_such_file
@@ -91,6 +92,8 @@ def read_keys(table: dict[str, Any], types: dict[str, Any], place: Place) -> dic
 def read(written: Any, hint: Any, place: Place) -> Any:
     hint, *rules = get_args(hint) if get_origin(hint) is Annotated else (hint,)
     value: Any
+    if type(None) in get_args(hint):  # TOML has no null, so a key that is there has a value
+        hint = get_args(hint)[0]
     if isinstance(hint, type) and is_dataclass(hint):
         values = read_keys(entries(written, place), types_of(hint), place)
         for key in fields(hint):
@@ -104,7 +107,7 @@ def read(written: Any, hint: Any, place: Place) -> Any:
         value = tuple(read(table, each, at) for table, at in tables(written, MAX_TABLES, place))
     else:
         value = _typed(written, hint, place)
-    for rule in rules if value is not None else ():
+    for rule in rules:
         value = _within(value, rule, place) if isinstance(rule, Range) else rule(value, place)
     if get_origin(hint) is tuple and _is_pair(hint) and value[0] > value[1]:
         raise place.error(f"must be [lowest, highest], not {quote(written)}")
@@ -132,6 +135,9 @@ def _typed(written: object, hint: Any, place: Place) -> Any:
         if (choice := value.strip().lower()) not in arguments:
             raise place.error(f"{quote(value)} is not known; {suggest(choice, arguments)}")
         return choice
+    if hint == tuple[Vnf | str, ...]:  # a chain by its VNFs' names
+        hint = tuple[str, ...]
+        value = [name.strip() for name in value.split(">")] if isinstance(value, str) else value
     if origin is tuple and isinstance(value, list):
         value = tuple(value)
     elif origin is tuple and isinstance(value, int | float):

@@ -1,6 +1,7 @@
 """``detsfc place``: places a file of requests, with no testbed."""
 
 import json
+import math
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -16,7 +17,9 @@ from detsfc.experiments.scenario.schema import Scenario
 from detsfc.latency import modeled_ms, stages_ms
 from detsfc.model import Request
 from detsfc.placement import Rejection
+from detsfc.simulator import events
 from detsfc.state import NetworkState
+from detsfc.workload import Arrival
 
 
 def register(app: typer.Typer) -> None:
@@ -39,17 +42,21 @@ def place(
     scenario: Annotated[
         Path | None, typer.Option(help="A scenario file, for its model and its topology.")
     ] = None,
+    nodes: Annotated[
+        Path | None, typer.Option(help="A table of the nodes' cores and memory.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
-    """Place requests in file order, none leaving. Needs no root."""
+    """Place requests in file order, or as they arrive and leave. Needs no root."""
     from detsfc.experiments.scenario.feasibility import explain_if_hopeless
-    from detsfc.experiments.scenario.file import load_scenario
-    from detsfc.experiments.scenario.request_file import read_requests
-    from detsfc.topologies import load_topology
+    from detsfc.experiments.scenario.file import load_scenario, override
+    from detsfc.experiments.scenario.inputs import load_inputs
 
     settings = Scenario() if scenario is None else load_scenario(scenario)
-    graph = load_topology(settings.topology if topology is None else topology)
-    wanted = read_requests(requests, graph)
+    settings = override(settings, topology=topology, requests=requests, nodes=nodes)
+    inputs = load_inputs(settings)
+    graph, wanted = inputs.topology, inputs.listed or ()
+    trace = inputs.recorded or [Arrival(0, math.inf, request) for request in wanted]
     # What a user's algorithm prints must not end up in the JSON.
     with redirect_stdout(sys.stderr):
         decide = load_algorithm(algorithm)
@@ -58,7 +65,14 @@ def place(
         if hopeless := explain_if_hopeless(graph, settings.model, wanted):
             say(f"warning: {hopeless}")
         network = NetworkState(graph, settings.model)
-        chains = [_decide(network, request, decide) for request in wanted]
+        decided: dict[str, dict[str, Any]] = {}
+        for event in events(trace):
+            request = event.arrival.request
+            if not event.leaves:
+                decided[request.id] = _decide(network, request, decide)
+            elif decided[request.id]["accepted"]:
+                network.release(request.id)
+    chains = [decided[request.id] for request in wanted]
     if as_json:
         document = {"format": 1, "algorithm": algorithm, "topology": graph.name, "chains": chains}
         typer.echo(json.dumps(document, indent=2))
@@ -74,6 +88,7 @@ def _decide(network: NetworkState, request: Request, algorithm: Algorithm) -> di
     return {
         **chain,
         "accepted": True,
+        "vnfs": [vnf.name for vnf in network.model.chain_of(request)],
         "path": answer.path,
         "nodes": answer.nodes,
         "positions": answer.positions,

@@ -111,14 +111,13 @@ def _plan(
     time_limit_s: float | None,
 ) -> "Plan":
     from detsfc.experiments.scenario.feasibility import explain_if_hopeless
-    from detsfc.experiments.scenario.request_file import read_requests
+    from detsfc.experiments.scenario.inputs import load_inputs
     from detsfc.experiments.simulation.contender import Contender
     from detsfc.experiments.simulation.plan import SWEEP_THIRDS, Plan
-    from detsfc.topologies import load_topology
     from detsfc.workload import random_requests
 
-    graph, workload = load_topology(settings.topology), settings.workload
-    batch = None if settings.requests is None else tuple(read_requests(settings.requests, graph))
+    inputs = load_inputs(settings)
+    graph, workload, batch = inputs.topology, settings.workload, inputs.listed
     if not names:
         own_arms = settings.arms != Scenario().arms
         names = [arm.algorithm for arm in settings.arms] if own_arms else list(BUILT_IN)

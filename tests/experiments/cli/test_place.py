@@ -16,8 +16,8 @@ def place(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     (tmp_path / "line.csv").write_text("a,b,km,gbps\na,m,100,10\nm,b,40,0.15\n")
 
-    def run(rows, *options):
-        (tmp_path / "requests.csv").write_text(HEADER + rows)
+    def run(rows, *options, columns=""):
+        (tmp_path / "requests.csv").write_text(f"{HEADER.strip()}{columns}\n{rows}")
         files = [str(tmp_path / "requests.csv"), "--topology", str(tmp_path / "line.csv")]
         with pytest.raises(SystemExit) as ended:
             main(["place", *files, *options])
@@ -66,3 +66,33 @@ def test_a_users_bad_placement_is_refused_and_its_prints_stay_out_of_the_json(pl
 def test_an_unknown_algorithm_is_bad_input(place):
     status, out, err = place("x,a,b,100,80,10,4,10\n", "--algorithm", "best")
     assert (status, out) == (2, "") and "unknown algorithm 'best'" in err
+
+
+def test_each_request_gets_its_own_chain(place):
+    rows = "x,a,m,50,50,9,2,10,firewall\ny,a,m,50,50,9,2,10,ids>firewall>gateway\n"
+    chains = json.loads(place(rows, "--json", columns=",chain")[1])["chains"]
+    assert [chain["vnfs"] for chain in chains] == [["firewall"], ["ids", "firewall", "gateway"]]
+    assert [len(chain["cores"]) for chain in chains] == [1, 3]
+
+
+def test_a_request_that_has_left_makes_room(place):
+    times = {"late": "10,1", "first": "0,5", "overlap": "4,1"}
+    rows = "".join(f"{name},a,b,100,80,10,4,10,{at}\n" for name, at in times.items())
+    chains = json.loads(place(rows, "--json", columns=",arrival,lifetime")[1])["chains"]
+    assert [(c["id"], c["accepted"]) for c in chains] == [(n, n != "overlap") for n in times]
+
+
+@pytest.mark.parametrize("us_per_km", [5, 1])
+def test_a_stated_delay_counts_in_place_of_the_length(place, tmp_path, us_per_km):
+    def modeled_ms(delay_ms):
+        links = f"a,b,km,delay_ms\na,b,1,30\na,m,900,{delay_ms}\nm,b,900,{delay_ms}\n"
+        (tmp_path / "line.csv").write_text(links)
+        (tmp_path / "lab.toml").write_text(f"[model]\npropagation_us_per_km = {us_per_km}")
+        options = "--json", "--scenario", str(tmp_path / "lab.toml"), "--algorithm", "sph-le"
+        _, out, err = place("x,a,b,100,80,10,4,25\n", *options)
+        assert "the stated delay wins over the length on 3 links" in err
+        (chain,) = json.loads(out)["chains"]
+        return sum(chain["stages_ms"][::2]) if chain["accepted"] else None
+
+    assert modeled_ms(2) - modeled_ms(1) == pytest.approx(2)
+    assert modeled_ms(13) is None

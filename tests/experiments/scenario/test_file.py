@@ -10,7 +10,7 @@ from detsfc import InputError, Model, Vnf, Workload
 from detsfc.experiments.scenario.file import load_scenario, override, scenario_to_dict
 from detsfc.experiments.scenario.schema import Arm, Emulation, Scenario
 from detsfc.experiments.scenario.settings import types_of
-from detsfc.experiments.scenario.toml_file import read_toml
+from detsfc.workload import Service
 
 ROOT = Path(__file__).parents[3]
 DEFAULTS = ROOT / "examples" / "defaults.toml"
@@ -28,18 +28,18 @@ def load(tmp_path):
 
 def test_the_example_sets_every_constant_to_its_default():
     assert load_scenario(DEFAULTS) == Scenario()
-    document = read_toml(DEFAULTS)
-    assert set(document) - {"format"} == set(types_of(Scenario)) - {"requests", "vnf_options"}
-    for name, section in SECTIONS.items():
-        assert set(document[name]) == set(types_of(section))
+    shown = set(re.findall(r"(?m)^(?:# )?(?:\[+(?:\w+\.)?)?(\w+)(?: =|\])", DEFAULTS.read_text()))
+    for section in (Scenario, *SECTIONS.values()):
+        assert set(types_of(section)) <= shown
 
 
 def test_every_number_has_a_range_and_every_key_is_in_the_manual():
     manual = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
-    for section in (Scenario, Arm, Vnf, *SECTIONS.values()):
+    manual_keys = re.findall(r"`\[*(?:\w+\.)?(\w+)\]*`", manual)
+    for section in (Scenario, Arm, Vnf, Service, *SECTIONS.values()):
         for key, hint in types_of(section).items():
             assert "Range(" in str(hint) or not re.search(r"\b(int|float)\b", str(hint)), key
-            assert key in (*SECTIONS, "chain", "arms", "vnf_options") or f"`{key}`" in manual, key
+            assert key in manual_keys, key
 
 
 def test_the_examples_in_the_manual_load(load, tmp_path):
