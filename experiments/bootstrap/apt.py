@@ -14,6 +14,7 @@ from detsfc.experiments.bootstrap.steps import StepFailed, run_step
 
 # A machine that has just booted is often busy with its unattended upgrades.
 _LOCK_WAIT_S = 300
+_LISTS_FRESH_S = 300
 _DPKG_JOURNAL = Path("/var/lib/dpkg/updates")
 
 
@@ -36,6 +37,7 @@ def install(packages: Sequence[str], say: Say, optional: Sequence[str] = ()) -> 
         options += ["-o", f"DPkg::Lock::Timeout={_LOCK_WAIT_S}"]
         run_step(f"install {', '.join(wanted)}", ["apt-get", "install", *options, *wanted])
     except StepFailed:
+        _lists_read().unlink(missing_ok=True)  # Stale lists may be the cause.
         _unfinished().unlink()
         raise
     _unfinished().unlink()
@@ -61,17 +63,26 @@ def _unfinished() -> Path:
     return cache_folder() / "unfinished-packages"
 
 
+def _lists_read() -> Path:
+    return cache_folder() / "package-lists-read"
+
+
 def _update() -> None:
+    stamp = _lists_read()
+    if stamp.exists() and 0 <= time.time() - stamp.stat().st_mtime < _LISTS_FRESH_S:
+        return
     # One broken source fails the whole update, so leave the verdict to the install.
     deadline = time.monotonic() + _LOCK_WAIT_S
     while time.monotonic() < deadline:
         try:
-            return run_step("read the package lists", ["apt-get", "update"])
+            run_step("read the package lists", ["apt-get", "update"])
         except StepFailed as error:
             if "Could not get lock" not in str(error):
-                break
+                return
             time.sleep(2)
-    return None
+        else:
+            stamp.touch()
+            return
 
 
 def _is_offered(package: str) -> bool:

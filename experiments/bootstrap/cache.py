@@ -10,6 +10,8 @@ from detsfc.errors import DetsfcError
 
 Say = Callable[[str], None]
 
+_held: set[Path] = set()
+
 
 def is_root() -> bool:
     return sys.platform != "win32" and os.geteuid() == 0
@@ -29,18 +31,23 @@ def cache_folder() -> Path:
 def setting_up(say: Say) -> Iterator[None]:
     """Holds the cache, so that two first runs at once do not install over each other."""
     folder = cache_folder()
+    if folder in _held:
+        yield
+        return
     # VNFs that run as processes give up root, and must still read the environment.
     umask = os.umask(0o022)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / "lock").open("w") as lock:
             _wait_for(lock.fileno(), say)
+            _held.add(folder)
             yield
     except OSError as error:
         raise DetsfcError(
             f"set-up failed: {error}. It works in {folder}; DETSFC_CACHE names another place."
         ) from error
     finally:
+        _held.discard(folder)
         os.umask(umask)
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import shutil
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from detsfc.experiments.bootstrap.cache import Say, setting_up
@@ -13,8 +13,18 @@ EXTRAS = ("dask", "dev", "topohub")
 _BUILD_FILES = ("pyproject.toml", "setup.py")
 
 
-def install_checkout(environment: Environment, extras: Collection[str], say: Say) -> None:
-    """Does nothing once the environment has these extras and the checkout's dependencies."""
+def install_checkout(
+    environment: Environment,
+    extras: Collection[str],
+    say: Say,
+    meanwhile: Callable[[], object],
+    precompile: bool,
+) -> None:
+    """Does nothing once the environment has these extras and the checkout's dependencies.
+
+    ``meanwhile`` is called while pip works. Unless told to ``precompile``, pip leaves bytecode to
+    the first import, since a command loads few of the modules that are installed.
+    """
     if _is_current(environment, extras):
         return
     with setting_up(say):
@@ -27,8 +37,12 @@ def install_checkout(environment: Environment, extras: Collection[str], say: Say
         wanted = sorted({*extras, *before.get("extras", ())})
         suffix = f"[{','.join(wanted)}]" if wanted else ""
         say(f"Installing detsfc{suffix} and the Python packages of pyproject.toml")
-        say(f"  This takes a minute or two. Progress is in {log_path()}")
-        environment.install("the Python packages", "--editable", f"{_stage(environment)}{suffix}")
+        say(f"  This takes about a minute. Progress is in {log_path('pip')}")
+        options = ["--compile" if precompile else "--no-compile", "--editable"]
+        with environment.installing(
+            "the Python packages", *options, f"{_stage(environment)}{suffix}"
+        ):
+            meanwhile()
         environment.finish(build=_build_digest(environment.owner), extras=wanted)
 
 

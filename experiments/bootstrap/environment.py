@@ -6,6 +6,7 @@ import json
 import shutil
 import sys
 import tempfile
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 from detsfc.errors import DetsfcError
 from detsfc.experiments.bootstrap import apt
 from detsfc.experiments.bootstrap.cache import Say, cache_folder, is_root
-from detsfc.experiments.bootstrap.steps import run_step
+from detsfc.experiments.bootstrap.steps import log_path, run_step, running_step
 
 _STAMP = "detsfc.json"
 _FORMAT = 1
@@ -53,9 +54,14 @@ class Environment:
             self._borrow_pip(say)
 
     def install(self, what: str, *arguments: str) -> None:
+        with self.installing(what, *arguments):
+            pass
+
+    def installing(self, what: str, *arguments: str) -> AbstractContextManager[None]:
+        """pip runs beside the block."""
         pip: list[str | Path] = [self.program("python"), "-m", "pip", "install", "--no-input"]
         options = ["--disable-pip-version-check", "--prefer-binary", "--progress-bar=off"]
-        run_step(f"install {what}", [*pip, *options, *arguments])
+        return running_step(f"install {what}", [*pip, *options, *arguments], log_path("pip"))
 
     def finish(self, **contents: Any) -> None:
         stamp = {"format": _FORMAT, "owner": str(self.owner), **contents}

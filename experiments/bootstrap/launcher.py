@@ -52,7 +52,10 @@ def _prepare(checkout: Path, arguments: list[str], installed: bool) -> list[str]
         environment = Environment("detsfc", checkout)
         if not _is_ours(checkout):
             _keep_caches_in(environment.folder)
-        install_checkout(environment, extras, _say)
+        precompile = name in ("setup", "test") or bool(os.environ.get("PYTHONDONTWRITEBYTECODE"))
+        install_checkout(
+            environment, extras, _say, lambda: _prepare_host_early(name, arguments), precompile
+        )
         python, script = environment.program("python"), environment.program("detsfc")
 
     if name == "test":
@@ -61,6 +64,14 @@ def _prepare(checkout: Path, arguments: list[str], installed: bool) -> list[str]
         return [str(python), "-m", "pytest", *arguments[1:]]
     # The script, not `python -m`, which would let files in the current folder hide modules.
     return [str(script), *arguments]
+
+
+def _prepare_host_early(name: str, arguments: list[str]) -> None:
+    """Does what the command is sure to ask for, so that apt need not wait for pip."""
+    helping = {"-h", "--help"} & set(arguments)
+    if name in ("run", "demo", "setup") and sys.platform == "linux" and is_root() and not helping:
+        # An option or a scenario may say that Docker is not wanted.
+        prepare_host(_say, docker=name == "setup" or arguments in ([], [name]))
 
 
 def _split_extras(arguments: list[str]) -> tuple[list[str], list[str]]:

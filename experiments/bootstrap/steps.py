@@ -1,9 +1,10 @@
 """Runs an installer with its output in a log, of which a failure shows the end."""
 
+import contextlib
 import os
 import shlex
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from detsfc.errors import DetsfcError
@@ -16,30 +17,45 @@ class StepFailed(DetsfcError):
     """An installer failed. The message ends with its last words and the path of the log."""
 
 
-def log_path() -> Path:
-    return cache_folder() / "setup.log"
+def log_path(name: str = "setup") -> Path:
+    return cache_folder() / f"{name}.log"
 
 
 def run_step(what: str, command: Sequence[str | Path], folder: Path | None = None) -> None:
     """``what`` completes "could not ...". The caller is inside ``cache.setting_up``."""
+    with running_step(what, command, log_path(), folder):
+        pass
+
+
+@contextlib.contextmanager
+def running_step(
+    what: str, command: Sequence[str | Path], log_file: Path, folder: Path | None = None
+) -> Iterator[None]:
+    """Runs beside the block, whose own steps need another log, and is waited for at its end."""
     words = [str(word) for word in command]
-    with log_path().open("a+b", buffering=0) as log:
+    with log_file.open("a+b", buffering=0) as log:
         log.write(f"\n$ {shlex.join(words)}\n".encode(errors="replace"))
         start = log.tell()
-        status = subprocess.call(
+        with subprocess.Popen(
             words,
             cwd=folder or cache_folder(),
             env=_variables(),
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-        )
-        if status == 0:
+        ) as installer:
+            try:
+                yield
+                installer.wait()
+            except KeyboardInterrupt:
+                installer.kill()
+                raise
+        if installer.returncode == 0:
             return
         log.seek(start)
         last = log.read().decode(errors="replace").strip().splitlines()[-_LINES_SHOWN:]
     shown = "".join(f"  {line}\n" for line in last)
-    raise StepFailed(f"could not {what}:\n{shown}The whole output is in {log_path()}")
+    raise StepFailed(f"could not {what}:\n{shown}The whole output is in {log_file}")
 
 
 def _variables() -> dict[str, str]:

@@ -70,6 +70,17 @@ def test_only_the_missing_packages_are_installed_and_only_once(machine):
     assert machine.said == ["Installing system packages: iproute2"]
 
 
+def test_the_package_lists_are_read_once_for_all_that_is_installed(machine):
+    machine.remove("tc")
+    machine.add("apt-get", f'/bin/cp "{machine.folder}/bin/ip" "{machine.folder}/bin/tc"')
+    machine.prepare()
+    assert [call.split()[-1] for call in machine.calls("apt-get")] == [
+        "update",
+        "iproute2",
+        "docker.io",
+    ]
+
+
 def test_a_failed_install_shows_what_apt_said(machine):
     machine.remove("mnexec")
     machine.add("apt-get", "echo E: Unable to locate package mininet; exit 100")

@@ -112,11 +112,27 @@ def test_set_up_survives_an_interruption_happens_once_and_follows_the_dependenci
     offline = launch(checkout, "place", FAIL="1")
     assert offline.returncode == 1
     assert "no route to the registry" in offline.stderr
-    assert "setup.log" in offline.stderr
+    assert "pip.log" in offline.stderr
 
     (checkout / "pyproject.toml").write_text(PYPROJECT)
     assert launch(checkout, "place", FAIL="1").returncode == 0
     assert sorted(checkout.rglob("*")) == files
+
+
+@pytest.mark.testbed
+def test_apt_works_while_pip_does_and_its_failure_is_told_apart(checkout, tmp_path, monkeypatch):
+    meeting = tmp_path / "meeting"
+    os.mkfifo(meeting)  # Opening it waits for the other end.
+    backend = BACKEND.replace("    info,", f"    open({str(meeting)!r}, 'w').close()\n    info,")
+    (checkout / "setup.py").write_text(backend)
+    meet = f'timeout 60 cat "{meeting}" && echo E: met pip'
+    (tmp_path / "apt-get").write_text(f'#!/bin/sh\n[ "$1" = update ] && exit\n{meet}\nexit 1')
+    (tmp_path / "apt-get").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    pretence = "real = shutil.which; shutil.which = lambda name: name != 'iperf3' and real(name)"
+    result = launch_pretending(pretence, checkout, "--runtime", "process")
+    assert result.returncode == 1
+    assert "iperf3:\n  E: met pip\nThe whole output" in result.stderr
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the message is about Linux")
