@@ -6,10 +6,11 @@ from contextlib import suppress
 from typing import Any
 
 from detsfc.controller.codec import decode, encode
+from detsfc.controller.errors import BY_NAME
 from detsfc.controller.orchestrator import Orchestrator
 from detsfc.errors import DetsfcError, InputError
 
-_OPERATIONS = frozenset({"deploy", "open_path", "remove", "status", "events", "rules", "audit"})
+_OPERATIONS = ("deploy", "open_path", "remove", "status", "events", "rules", "audit", "roll_call")
 _MAX_CALL_BYTES = 1 << 20
 
 
@@ -24,13 +25,12 @@ def _answer(orchestrator: Orchestrator, line: bytes) -> bytes:
     try:
         operation, arguments = _parse(line)
         return encode(("done", getattr(orchestrator, operation)(*arguments)))
-    except InputError as error:
-        return encode(("refused", str(error)))
     except DetsfcError as error:
-        return encode(("failed", str(error)))
+        kind = next(name for name, kind in BY_NAME.items() if isinstance(error, kind))
+        return encode((kind, str(error)))
     except Exception as error:
         logging.exception("a call failed")
-        return encode(("failed", f"the controller failed: {error!r}"))
+        return encode((DetsfcError.__name__, f"the controller failed: {error!r}"))
 
 
 def _parse(line: bytes) -> tuple[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from detsfc.controller.ledger import Ledger
-from detsfc.controller.records import Chain, OpenPath
+from detsfc.controller.records import Deployment, OpenPath
 from detsfc.controller.rules import Rule, rules_for
 from detsfc.state import NetworkState
 from detsfc.wiring import Wiring
@@ -13,7 +13,7 @@ def differences(
     ledger: Ledger,
     wiring: Wiring,
     tables: Mapping[str, Mapping[Rule, int]],
-    stored: list[Chain | OpenPath],
+    stored: list[Deployment | OpenPath],
 ) -> list[str]:
     unsaved = {entry.id for entry in set(stored) ^ set(ledger.entries())}
     return [

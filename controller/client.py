@@ -7,21 +7,23 @@ from pathlib import Path
 from typing import Any, cast
 
 from detsfc.controller.codec import decode, encode
-from detsfc.controller.records import Chain, Config, Event, OpenPath, Status
+from detsfc.controller.errors import BY_NAME, ControllerDown, SwitchAway
+from detsfc.controller.records import Config, Deployment, Event, OpenPath, Status
 from detsfc.controller.store import Store
-from detsfc.errors import DetsfcError, InputError
+from detsfc.errors import InputError
 from detsfc.model import NO_MARGIN, Margin, Model, Request
 from detsfc.placement import Placement, Rejection
 from detsfc.topology import Topology
 
 __all__ = [
     "FRAMEWORKS",
-    "Chain",
     "Controller",
     "ControllerDown",
+    "Deployment",
     "Event",
     "OpenPath",
     "Status",
+    "SwitchAway",
     "command",
     "prepare",
 ]
@@ -33,10 +35,6 @@ _LAUNCHER = (
     "import sys; sys.path[:] = filter(None, sys.path); "
     "from detsfc.controller.process import main; main(*sys.argv[1:])"
 )
-
-
-class ControllerDown(DetsfcError):
-    """The controller is not running, or gave no answer. A change may or may not have been made."""
 
 
 def prepare(folder: Path, topology: Topology, model: Model, address: str, port: int) -> None:
@@ -67,14 +65,14 @@ class Controller:
         margin: Margin = NO_MARGIN,
         reserved: bool = True,
         placement: Placement | None = None,
-    ) -> Chain | Rejection:
+    ) -> Deployment | Rejection:
         """Place a request, or check the given placement, and have the switches confirm its rules.
 
         A chain that is not ``reserved`` is accounted for alike, but crosses links as best effort.
         A failure leaves nothing behind.
         """
         answer = self._call("deploy", request, algorithm, margin, reserved, placement)
-        return cast(Chain | Rejection, answer)
+        return cast(Deployment | Rejection, answer)
 
     def open_path(
         self, id: str, path: Sequence[str], source_site: int = 1, destination_site: int = 1
@@ -101,6 +99,10 @@ class Controller:
         """Every difference between the switches' rules, the chains, the accounts and the files."""
         return list(self._call("audit"))
 
+    def roll_call(self) -> frozenset[str]:
+        """The switches that answer now. One in ``Status.ready`` may just be hanging up."""
+        return frozenset(self._call("roll_call"))
+
     def _call(self, method: str, *arguments: object, timeout_s: float = _ANSWER_S) -> Any:
         try:
             with socket.socket(socket.AF_UNIX) as connection:
@@ -118,5 +120,5 @@ class Controller:
             raise ControllerDown("the controller ended before it answered")
         outcome, value = decode(line)
         if outcome != "done":
-            raise InputError(value) if outcome == "refused" else DetsfcError(value)
+            raise BY_NAME[outcome](value)
         return value

@@ -8,14 +8,15 @@ import json
 from dataclasses import fields
 from typing import Any
 
-from detsfc.controller.records import Chain, Config, Event, OpenPath, Status
+from detsfc.controller.records import Config, Deployment, Event, OpenPath, Status
 from detsfc.model import Margin, Model, Request, Vnf
 from detsfc.placement import Placement, Rejection
+from detsfc.stages import Stage
 from detsfc.topology import Link, Node, Topology
 
 _CLASSES: tuple[Any, ...] = (
-    *(Chain, Config, Event, OpenPath, Status),
-    *(Margin, Model, Request, Vnf, Placement, Rejection, Link, Node, Topology),
+    *(Deployment, Config, Event, OpenPath, Status),
+    *(Margin, Model, Request, Vnf, Placement, Rejection, Stage, Link, Node, Topology),
 )
 _FIELDS = {cls: [field.name for field in fields(cls)] for cls in _CLASSES}
 _RECORDS = {cls.__name__: cls for cls in _CLASSES}

@@ -120,6 +120,10 @@ class Fabric:
         batches = self._wait([switch.read(tag) for switch in switches])
         return {batch.switch.name: batch.packets for batch in batches if batch.confirmed}
 
+    def roll_call(self) -> frozenset[str]:
+        batches = self._wait([switch.change((), ()) for switch in self.ready().values()])
+        return frozenset(batch.switch.name for batch in batches if batch.confirmed)
+
     def _connected(self) -> list[Switch]:
         return [switch for switch in list(self._switches.values()) if not switch.closed]
 

@@ -8,14 +8,14 @@ from itertools import pairwise
 from detsfc.admission import admit
 from detsfc.algorithms import load_algorithm
 from detsfc.check import violation
-from detsfc.controller.records import Chain, OpenPath
+from detsfc.controller.records import Deployment, OpenPath
 from detsfc.equations import profit
 from detsfc.errors import DetsfcError, InputError
-from detsfc.latency import stages_ms
 from detsfc.model import Model
 from detsfc.paths import path_cost
 from detsfc.placement import Placement, Rejection
 from detsfc.rerouting import reroute
+from detsfc.stages import stages_of
 from detsfc.state import NetworkState
 from detsfc.topology import Topology
 from detsfc.wiring import MAX_TAG
@@ -24,15 +24,15 @@ from detsfc.wiring import MAX_TAG
 class Ledger:
     def __init__(self, topology: Topology, model: Model) -> None:
         self.network = NetworkState(topology, model)
-        self.chains: dict[str, Chain] = {}
+        self.chains: dict[str, Deployment] = {}
         self.paths: dict[str, OpenPath] = {}
         self.links_down: set[tuple[str, str]] = set()
         self._algorithm = lru_cache(maxsize=64)(load_algorithm)
 
-    def entries(self) -> list[Chain | OpenPath]:
+    def entries(self) -> list[Deployment | OpenPath]:
         return [*self.chains.values(), *self.paths.values()]
 
-    def find(self, id: str) -> Chain | OpenPath:
+    def find(self, id: str) -> Deployment | OpenPath:
         entry = self.chains.get(id) or self.paths.get(id)
         if entry is None:
             raise InputError(f"there is no chain {id!r}")
@@ -48,7 +48,7 @@ class Ledger:
                 return tag
         raise DetsfcError(f"all {MAX_TAG} tags are in use: remove a chain first")
 
-    def place(self, chain: Chain, given: Placement | None = None) -> Chain | Rejection:
+    def place(self, chain: Deployment, given: Placement | None = None) -> Deployment | Rejection:
         """Enter a chain that holds nothing, where its algorithm says or as given."""
         if given is not None:
             started = time.perf_counter()
@@ -63,7 +63,7 @@ class Ledger:
         self.network.release(chain.id)
         return self._book(chain, answer, started)
 
-    def place_again(self, chain: Chain) -> Chain:
+    def place_again(self, chain: Deployment) -> Deployment:
         """Try the same VNF nodes over another walk, then any placement; or else fail."""
         old, started = chain.placement, time.perf_counter()
         chain = self.fail(chain, "being placed again")
@@ -76,14 +76,16 @@ class Ledger:
             return self.fail(chain, str(error))
         return self.fail(chain, str(answer)) if isinstance(answer, Rejection) else answer
 
-    def fail(self, chain: Chain, reason: str) -> Chain:
+    def fail(self, chain: Deployment, reason: str) -> Deployment:
         """Free what a chain holds, but for its tag."""
         self._release(chain.id)
-        unplaced = Chain(chain.request, chain.algorithm, chain.margin, chain.reserved, chain.tag)
+        unplaced = Deployment(
+            chain.request, chain.algorithm, chain.margin, chain.reserved, chain.tag
+        )
         self.chains[chain.id] = replace(unplaced, failure=reason, revision=chain.revision)
         return self.chains[chain.id]
 
-    def restore(self, entry: Chain | OpenPath) -> None:
+    def restore(self, entry: Deployment | OpenPath) -> None:
         """Enter what an earlier process saved."""
         if isinstance(entry, OpenPath):
             self.paths[entry.id] = entry
@@ -109,7 +111,7 @@ class Ledger:
         else:
             self.links_down.add((a, b))
 
-    def cut_chains(self) -> list[Chain]:
+    def cut_chains(self) -> list[Deployment]:
         """The chains whose walk crosses a link that is down."""
         down = self.links_down | {(b, a) for a, b in self.links_down}
         return [
@@ -118,10 +120,10 @@ class Ledger:
             if chain.placement and not down.isdisjoint(pairwise(chain.placement.path))
         ]
 
-    def failed_chains(self) -> list[Chain]:
+    def failed_chains(self) -> list[Deployment]:
         return [chain for chain in self.chains.values() if chain.placement is None]
 
-    def _book(self, chain: Chain, placement: Placement, started: float) -> Chain:
+    def _book(self, chain: Deployment, placement: Placement, started: float) -> Deployment:
         network, request = self.network, chain.request
         booked = replace(
             chain,
@@ -130,7 +132,7 @@ class Ledger:
             failure=None,
             revision=chain.revision + 1,
             path_cost=path_cost(network, placement.path),
-            stages_ms=stages_ms(network, request, placement),
+            stages=stages_of(network, request, placement),
             profit=profit(network.model, request, placement),
         )
         network.reserve(request, placement)

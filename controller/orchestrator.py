@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from detsfc.controller.audit import differences
+from detsfc.controller.errors import SwitchAway
 from detsfc.controller.event_log import EventLog
 from detsfc.controller.fabric import Fabric
 from detsfc.controller.ledger import Ledger
-from detsfc.controller.records import Chain, Event, OpenPath, Status
+from detsfc.controller.records import Deployment, Event, OpenPath, Status
 from detsfc.controller.recovery import Recovery
 from detsfc.controller.rules import Rule, rules_for
 from detsfc.controller.store import Store
@@ -44,7 +45,7 @@ class Orchestrator:
         margin: Margin,
         reserved: bool,
         placement: Placement | None,
-    ) -> Chain | Rejection:
+    ) -> Deployment | Rejection:
         id = request.id
         self._check_names(
             id,
@@ -52,7 +53,7 @@ class Orchestrator:
             (request.source_site, request.destination_site),
         )
         with self._lock:
-            wish = Chain(request, algorithm, margin, reserved, self._ledger.tag_for(id))
+            wish = Deployment(request, algorithm, margin, reserved, self._ledger.tag_for(id))
             chain = self._ledger.place(wish, placement)
             if isinstance(chain, Rejection):
                 self._log.add("rejected", f"{id} is rejected ({chain})", id)
@@ -118,6 +119,10 @@ class Orchestrator:
             tables = self._fabric.read(self._fabric.ready().values())
             return differences(self._ledger, self._fabric.wiring, tables, self._store.entries())
 
+    def roll_call(self) -> frozenset[str]:
+        with self._lock:
+            return self._fabric.roll_call()
+
     def _check_names(self, id: str, nodes: Iterable[str], sites: Iterable[int]) -> None:
         for node in nodes:
             if node not in self._fabric.wiring.dpid:
@@ -126,7 +131,7 @@ class Orchestrator:
             if site not in range(1, SITES_PER_NODE + 1):
                 raise InputError(f"{id}: cell sites run from 1 to {SITES_PER_NODE}, not {site}")
 
-    def _install(self, entry: Chain | OpenPath, walk: Sequence[str]) -> None:
+    def _install(self, entry: Deployment | OpenPath, walk: Sequence[str]) -> None:
         """Saving comes last: after a kill before it, the next start deletes the rules as stray."""
         try:
             self._steer(entry.tag, rules_for(self._fabric.wiring, entry))
@@ -137,7 +142,7 @@ class Orchestrator:
                 raise
             text = f"{entry.id} could not be deployed: {error}"
             self._log.add("rejected", text, entry.id)
-            raise DetsfcError(text) from error
+            raise type(error)(text) from error
         self._log.add("deployed", f"{entry.id} is deployed on {' - '.join(walk)}", entry.id)
 
     def _steer(self, tag: int, rules: tuple[Rule, ...]) -> None:
@@ -145,14 +150,14 @@ class Orchestrator:
         ready = self._fabric.ready()
         for rule in rules:
             if rule.switch not in ready:
-                raise DetsfcError(f"switch {rule.switch} is not connected")
+                raise SwitchAway(f"switch {rule.switch} is not connected")
         if refusal := self._fabric.steer({tag: rules}).get(tag):
             raise DetsfcError(refusal)
         for rule in rules:
             if ready[rule.switch].closed:
-                raise DetsfcError(f"switch {rule.switch} did not confirm its rules")
+                raise SwitchAway(f"switch {rule.switch} did not confirm its rules")
 
-    def _withdraw(self, entry: Chain | OpenPath) -> None:
+    def _withdraw(self, entry: Deployment | OpenPath) -> None:
         self._store.forget(entry.tag)
         self._ledger.drop(entry.id)
         self._fabric.steer({entry.tag: ()})

@@ -5,6 +5,7 @@ from typing import Literal
 
 from detsfc.model import Margin, Model, Request
 from detsfc.placement import Placement
+from detsfc.stages import Stage
 from detsfc.topology import Topology
 
 EventKind = Literal[
@@ -39,7 +40,7 @@ class Config:
 
 
 @dataclass(frozen=True)
-class Chain:
+class Deployment:
     """An admitted request. It keeps its tag until it is removed.
 
     While it has failed, ``placement`` is None and it holds no resources and no rules.
@@ -56,7 +57,7 @@ class Chain:
     failure: str | None = None
     revision: int = 0
     path_cost: float = 0.0
-    stages_ms: tuple[float, ...] = ()
+    stages: tuple[Stage, ...] = ()
     profit: float = 0.0
     place_ms: float = 0.0
 
@@ -95,7 +96,7 @@ class Status:
     """
 
     ready: frozenset[str]
-    chains: dict[str, Chain]
+    chains: dict[str, Deployment]
     paths: dict[str, OpenPath]
     links_down: frozenset[tuple[str, str]]
     node_load: dict[str, float]

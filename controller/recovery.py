@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from detsfc.controller.event_log import EventLog
 from detsfc.controller.fabric import Fabric
 from detsfc.controller.ledger import Ledger
-from detsfc.controller.records import Chain
+from detsfc.controller.records import Deployment
 from detsfc.controller.rules import rules_for
 from detsfc.controller.store import LinkEnds, Store
 from detsfc.errors import DetsfcError
@@ -62,7 +62,7 @@ class Recovery:
                 changes.append((link.a, link.b, up))
         return changes
 
-    def _place_again(self, chains: Iterable[Chain]) -> None:
+    def _place_again(self, chains: Iterable[Deployment]) -> None:
         changes = []
         # One at a time, so that no chain takes the cores of another that could have stayed.
         for old in chains:
@@ -86,14 +86,14 @@ class Recovery:
             self._save(failed)
             self._announce(chain, failed)
 
-    def _save(self, chain: Chain) -> None:
+    def _save(self, chain: Deployment) -> None:
         try:
             self._store.save(chain)
         except DetsfcError as error:
             # Traffic matters more than a restart that may never come.
             self._log.add("error", str(error), chain.id)
 
-    def _announce(self, old: Chain, new: Chain) -> None:
+    def _announce(self, old: Deployment, new: Deployment) -> None:
         if new.placement is None:
             self._log.add("failed", f"{new.id} has failed ({new.failure})", new.id)
             return

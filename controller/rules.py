@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from detsfc.controller.records import Chain, OpenPath
+from detsfc.controller.records import Deployment, OpenPath
 from detsfc.wiring import RESERVED_PCP, RESERVED_QUEUE, Wiring, addresses, vlans, vnf_ports
 
 PRIORITY = 100
@@ -53,7 +53,7 @@ class _Port:
     is_link: bool = False
 
 
-def rules_for(wiring: Wiring, entry: Chain | OpenPath) -> tuple[Rule, ...]:
+def rules_for(wiring: Wiring, entry: Deployment | OpenPath) -> tuple[Rule, ...]:
     """The rules in the order that a packet meets them, then those of the replies."""
     if isinstance(entry, OpenPath):
         walk, reserved = entry.path, False

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from detsfc.controller.codec import encode, rebuild
-from detsfc.controller.records import Chain, Config, OpenPath
+from detsfc.controller.records import Config, Deployment, OpenPath
 from detsfc.errors import DetsfcError
 
 _FORMAT = 1
@@ -39,14 +39,14 @@ class Store:
         config: Config = _read(self._config, Config)
         return config
 
-    def save(self, entry: Chain | OpenPath) -> None:
+    def save(self, entry: Deployment | OpenPath) -> None:
         _write(self._tags / f"{entry.tag}.json", entry)
 
     def forget(self, tag: int) -> None:
         (self._tags / f"{tag}.json").unlink(missing_ok=True)
 
-    def entries(self) -> list[Chain | OpenPath]:
-        entries = [_read(path, Chain, OpenPath) for path in self._tags.glob("*.json")]
+    def entries(self) -> list[Deployment | OpenPath]:
+        entries = [_read(path, Deployment, OpenPath) for path in self._tags.glob("*.json")]
         return sorted(entries, key=lambda entry: entry.tag)
 
     def save_ends_down(self, ends: LinkEnds) -> None:

@@ -1,24 +1,11 @@
-"""The latency of a placement, whole and by stage, and what a path leaves for processing."""
+"""The latency of a placement, and what a path leaves for processing."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 from detsfc import equations
 from detsfc.model import Request
 from detsfc.placement import Placement
 from detsfc.state import NetworkState
-
-
-def stages_ms(network: NetworkState, request: Request, placement: Placement) -> tuple[float, ...]:
-    """Virtual link, VNF, ..., virtual link: 2n + 1 terms that sum to ``modeled_ms``."""
-    model, path = network.model, placement.path
-    stages = []
-    for index, (start, end) in enumerate(pairwise((0, *placement.positions, len(path) - 1))):
-        km = network.graph.path_km(path[start : end + 1])
-        stages.append(equations.virtual_link_ms(model, km, placement.eta_mbps))
-        if index < len(placement.cores):
-            stages.append(equations.processing_ms(model, request, index, placement.cores[index]))
-    return tuple(stages)
 
 
 def modeled_ms(network: NetworkState, request: Request, placement: Placement) -> float:

@@ -2,7 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
+
+from detsfc import equations
+from detsfc.model import Request
+from detsfc.placement import Placement
+from detsfc.state import NetworkState
 
 StageKind = Literal["link", "vnf"]
 
@@ -24,6 +30,21 @@ class Stage:
     @property
     def predicted_ms(self) -> float:
         return self.modeled_ms + self.overhead_ms
+
+
+def stages_of(network: NetworkState, request: Request, placement: Placement) -> tuple[Stage, ...]:
+    """Virtual link, VNF, ..., virtual link: 2n + 1 terms that sum to ``modeled_ms``."""
+    model, path = network.model, placement.path
+    names = [*(vnf.name for vnf in model.chain_of(request)), "egress"]
+    stages = []
+    for index, (start, end) in enumerate(pairwise((0, *placement.positions, len(path) - 1))):
+        km = network.graph.path_km(path[start : end + 1])
+        link_ms = equations.virtual_link_ms(model, km, placement.eta_mbps)
+        stages.append(Stage("link", f"to {names[index]}", link_ms, end - start))
+        if index < len(placement.cores):
+            vnf_ms = equations.processing_ms(model, request, index, placement.cores[index])
+            stages.append(Stage("vnf", names[index], vnf_ms))
+    return tuple(stages)
 
 
 def of_kind(stages: Iterable[Stage], kind: StageKind) -> list[Stage]:

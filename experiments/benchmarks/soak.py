@@ -5,31 +5,22 @@ from collections import Counter
 from collections.abc import Sequence
 
 from detsfc.errors import DetsfcError
-from detsfc.experiments.bootstrap import require_root
-from detsfc.experiments.lab.opening import open_lab
+from detsfc.experiments.lab.emulation import emulate
 from detsfc.experiments.lab.soak import Soaked, soak
 from detsfc.experiments.report.console import say
-from detsfc.experiments.scenario.schema import Emulation, Scenario
-from detsfc.experiments.studies.conducting import prepare
-from detsfc.experiments.studies.preparing import new_measurement
-from detsfc.testbed.host.ownership import interruptible
 
 _OPERATIONS = 300
 _SEED = 1
 
 
 def run(topologies: Sequence[str] = ()) -> None:
-    require_root()
     for topology in topologies or ["metro52"]:
-        scenario = Scenario(topology=topology, emulation=Emulation(service="paced"))
-        measurement = new_measurement("soak", scenario)
-        prepare(scenario, measurement, [])
-        with interruptible(), open_lab(scenario, measurement, say, calibration_probes=0) as lab:
+        with emulate(topology=topology, service="paced", calibrate=False, say=say) as lab:
             began = time.monotonic()
             soaked = soak(lab, _OPERATIONS, _SEED, lambda done: say(f"  {done} operations"))
             took_s = time.monotonic() - began
-        runtime = measurement.environment["runtime"]
-        print(f"{measurement.topology.name}, seed {_SEED}, {runtime} runtime, {took_s:.0f} s")
+        runtime = lab.measurement.environment["runtime"]
+        print(f"{lab.topology.name}, seed {_SEED}, {runtime} runtime, {took_s:.0f} s")
         _show(soaked)
         if soaked.problems:
             raise DetsfcError(f"the soak found {len(soaked.problems)} problems")

@@ -10,14 +10,10 @@ from scapy.layers.inet import IP, UDP
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.benchmarks._stock import stock_paths
-from detsfc.experiments.bootstrap import prepare_host
 from detsfc.experiments.lab.calibrating import calibration_paths
-from detsfc.experiments.lab.opening import open_lab
+from detsfc.experiments.lab.emulation import emulate
 from detsfc.experiments.report.console import say
-from detsfc.experiments.results.measurement import Measurement
-from detsfc.experiments.scenario.schema import Emulation, Scenario
 from detsfc.testbed.host.cpus import running_on
-from detsfc.testbed.host.ownership import interruptible
 from detsfc.testbed.network.namespace import Namespace
 from detsfc.testbed.network.network import SITE_INTERFACE
 from detsfc.testbed.workers.edge import ETHERNET_HEADER
@@ -35,27 +31,26 @@ def run() -> None:
 
     Links have no length here. The testbed's figure includes its link: shaping and delay line.
     """
-    prepare_host(say, docker=False)
     metro = load_topology("metro52")
     links = tuple(dataclasses.replace(link, km=0.0) for link in metro.links)
-    measurement = Measurement("run", dataclasses.replace(metro, links=links), {})
+    flat = dataclasses.replace(metro, links=links)
     short, _, long = calibration_paths(metro)
-    scenario = Scenario(emulation=Emulation(runtime="process"))
-    with interruptible(), open_lab(scenario, measurement, say, 0) as lab, lab.witnessed():
+    with (
+        emulate(topology=flat, runtime="process", supervise=False, calibrate=False) as lab,
+        lab.monitored(),
+    ):
         ends = []
         for number, path in enumerate((short, long), 1):
-            lab.control.open_path(f"path {number}", path)
-            ends.append(
-                (lab.emulator.network.site(path[0], 1), lab.emulator.network.site(path[-1], 1))
-            )
+            lab.controller.open_path(f"path {number}", path)
+            ends.append((lab.site(path[0]), lab.site(path[-1])))
         ours_ms = _gain_ms(ends) / (len(long) - len(short))
         say("Starting stock Mininet")
         with (
-            running_on(lab.emulator.cores.all),
-            stock_paths(lab.emulator.owner, metro, (short, long)) as ends,
+            running_on(lab.cores.all),
+            stock_paths(lab.owner, metro, (short, long)) as ends,
         ):
             stock_ms = _gain_ms(ends) / (len(long) - len(short))
-    datapath = measurement.environment["datapath"]
+    datapath = lab.measurement.environment["datapath"]
     verdict = "met" if ours_ms <= _TARGET_MS else "missed"
     print(
         f"detsfc, {datapath} datapath: {ours_ms:.3f} ms a switch; at most {_TARGET_MS}: {verdict}"

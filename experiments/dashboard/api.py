@@ -50,7 +50,7 @@ def _watching(lab: LiveLab) -> APIRouter:
 
     @router.get("/audit")
     def audit() -> schema.Audit:
-        """Compares the switches' rules, the containers and the controller's accounts."""
+        """Compares the switches' rules, the containers and the controller's record."""
         with lab.working():
             return lab.audit()
 
@@ -108,7 +108,7 @@ def _faults(lab: LiveLab) -> APIRouter:
     def cut_or_restore_a_link(change: schema.LinkChange) -> None:
         """The controller hears of it from the switches alone."""
         with lab.working():
-            faults.set_link(change.a, change.b, change.up)
+            (lab.net.restore if change.up else lab.net.cut)(change.a, change.b, wait=False)
 
     @router.post("/vnf", status_code=204)
     def kill_a_vnf(choice: schema.VnfChoice) -> None:
@@ -118,12 +118,12 @@ def _faults(lab: LiveLab) -> APIRouter:
     @router.post("/controller", status_code=204)
     def kill_the_controller() -> None:
         with lab.working():
-            faults.kill_controller()
+            lab.net.kill_controller()
 
     @router.post("/switch", status_code=204)
     def make_a_switch_reconnect(choice: schema.SwitchChoice) -> None:
         with lab.working():
-            faults.reconnect_switch(choice.node)
+            lab.net.reconnect_switch(choice.node)
 
     @router.put("/hog", status_code=204)
     def start_or_stop_the_cpu_hog(change: schema.HogChange) -> None:

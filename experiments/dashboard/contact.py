@@ -11,7 +11,7 @@ import psutil
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.bootstrap.invocation import own_command
-from detsfc.testbed.ends import Ends
+from detsfc.experiments.lab.endpoint import Endpoint
 from detsfc.testbed.host.ownership import STATE, Owner
 
 _CONTACT, _ENDS = STATE / "run" / "demo.json", STATE / "run" / "demo-ends.json"
@@ -36,7 +36,7 @@ class Contact:
 
 
 @dataclass(frozen=True)
-class End:
+class PublishedEndpoint:
     """``pid`` is of a process in the end's namespace."""
 
     pid: int
@@ -47,13 +47,10 @@ def publish(owner: Owner, address: str) -> None:
     _write(_CONTACT, asdict(Contact(address, owner.token, os.getpid(), _start_tick(os.getpid()))))
 
 
-def publish_ends(chains: Mapping[str, Ends]) -> None:
+def publish_ends(chains: Mapping[str, tuple[Endpoint, Endpoint]]) -> None:
     _write(
         _ENDS,
-        {
-            id: list(zip((ends.source.pid, ends.destination.pid), ends.addresses, strict=True))
-            for id, ends in chains.items()
-        },
+        {id: [(end.pid, end.address) for end in ends] for id, ends in chains.items()},
     )
 
 
@@ -64,9 +61,11 @@ def find() -> Contact:
     raise DetsfcError(f"no demo is running here. Start one with: sudo {own_command('demo')}")
 
 
-def find_ends() -> dict[str, list[End]]:
+def find_ends() -> dict[str, list[PublishedEndpoint]]:
     """The source and the destination of each chain."""
-    return {id: [End(*end) for end in ends] for id, ends in (_read(_ENDS) or {}).items()}
+    return {
+        id: [PublishedEndpoint(*end) for end in ends] for id, ends in (_read(_ENDS) or {}).items()
+    }
 
 
 def _start_tick(pid: int) -> int:

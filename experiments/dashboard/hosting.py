@@ -16,16 +16,14 @@ from detsfc.experiments.dashboard import contact, server
 from detsfc.experiments.dashboard.app import build_app
 from detsfc.experiments.dashboard.guard import Guard
 from detsfc.experiments.dashboard.live_lab import LiveLab
-from detsfc.experiments.lab.opening import open_lab
-from detsfc.experiments.lab.supervisor import supervised
+from detsfc.experiments.lab.emulation import emulate
 from detsfc.experiments.report.console import say
 from detsfc.experiments.results import saving as results
 from detsfc.experiments.results.measurement import Measurement
 from detsfc.experiments.scenario.schema import Arm, Scenario
-from detsfc.experiments.studies.conducting import prepare
 from detsfc.model import Request
 from detsfc.placement import Rejection
-from detsfc.testbed.host.ownership import interruptible, uninterrupted
+from detsfc.testbed.host.ownership import uninterrupted
 
 _TICK_S = 0.2
 
@@ -39,23 +37,22 @@ def host(
     out: Path | None,
 ) -> None:
     """At the end it saves the results if ``out`` is given, or if the testbed failed."""
-    prepare(scenario, measurement, requests)
     existed = out is not None and out.exists()
     folder = None if out is None else results.new_folder(out, "demo")
     live, failure = None, None
-    with interruptible():
+    # Ctrl-C counts within the emulation alone, so that it can never lose the samples.
+    with uninterrupted():
         try:
             with (
-                open_lab(scenario, measurement, say) as lab,
-                supervised(lab) as supervisor,
-                lab.witnessed(),
+                emulate(scenario, say=say, expect=requests, measurement=measurement) as lab,
+                lab.monitored(),
             ):
-                live = LiveLab(lab, supervisor, out, folder)
+                live = LiveLab(lab, out, folder)
                 _open_chains(live, requests, scenario.arms)
                 token = secrets.token_urlsafe(24)
                 with server.serving(Guard(build_app(live), token, hosts), listener):
                     address = f"{server.url_of(listener)}#token={token}"
-                    contact.publish(lab.emulator.owner, address)
+                    contact.publish(lab.owner, address)
                     _announce(address, server.is_local(listener))
                     _run(live)
         except KeyboardInterrupt:
@@ -67,10 +64,9 @@ def host(
                 with contextlib.suppress(OSError):
                     folder.rmdir()
         if live and (out or (failure and live.chains.totals.sent)):
-            with uninterrupted():
-                folder, probes, failure = live.saver.store(failure)
-                say(f"{probes:,} probes are saved in {folder}. Drawing the report")
-                print(f"Report: {report.render(folder)}")
+            folder, probes, failure = live.saver.store(failure)
+            say(f"{probes:,} probes are saved in {folder}. Drawing the report")
+            print(f"Report: {report.render(folder)}")
     if failure:
         raise DetsfcError(failure)
 
@@ -79,9 +75,9 @@ def _open_chains(live: LiveLab, requests: list[Request], arms: Sequence[Arm]) ->
     """The requests take the arms in turn."""
     say(f"Deploying {len(requests)} chains")
     for request, arm in zip(requests, itertools.cycle(arms)):
-        if isinstance(outcome := live.chains.add(request, arm).outcome, Rejection):
+        if isinstance(outcome := live.chains.add(request, arm)[1], Rejection):
             say(f"  {request.id} is rejected, {outcome}")
-    if requests and not live.chains.live and all(arm.guard for arm in arms):
+    if requests and not live.chains.meters and all(arm.guard for arm in arms):
         say("The guard leaves no room for any of them on this host. Trying without it")
         _open_chains(live, requests, [dataclasses.replace(arm, guard=False) for arm in arms])
 

@@ -13,27 +13,21 @@ from detsfc.experiments.dashboard.errors import Conflict
 from detsfc.experiments.dashboard.live_chains import LiveChains
 from detsfc.experiments.dashboard.saving import Saver
 from detsfc.experiments.dashboard.views import Views
-from detsfc.experiments.lab.audit import audit
 from detsfc.experiments.lab.lab import Lab
-from detsfc.experiments.lab.supervisor import Supervisor
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import Request
 from detsfc.placement import Rejection
 
 
 class LiveLab:
-    def __init__(
-        self, lab: Lab, supervisor: Supervisor, out: Path | None, first_folder: Path | None
-    ) -> None:
-        self.journal = supervisor.journal
-        self.chains = LiveChains(lab, self.journal, self._publish_ends)
-        self.disturbances = Disturbances(lab, self.chains, self.journal)
+    def __init__(self, lab: Lab, out: Path | None, first_folder: Path | None) -> None:
+        self.net, self.journal = lab, lab.journal
+        self.chains = LiveChains(lab, self._publish_ends)
+        self.disturbances = Disturbances(lab, self.chains)
         self._algorithms = offered_algorithms(lab.scenario)
-        self.views = Views(lab, supervisor, self.chains, self.disturbances, self._algorithms)
-        self.saver = Saver(lab, self.chains.recording, self.journal, out, first_folder)
-        self._lab, self._supervisor = lab, supervisor
+        self.views = Views(lab, self.chains, self.disturbances, self._algorithms)
+        self.saver = Saver(lab, self.chains.recording, out, first_folder)
         self._working, self.closed = 0, False
-        self._warned = 0
         self._idle, self._publishing = threading.Condition(), threading.Lock()
         self._publish_ends()
 
@@ -43,25 +37,21 @@ class LiveLab:
             raise InputError(f"unknown algorithm {name!r}: use {', '.join(self._algorithms)}")
         fields = wish.model_dump(exclude={"id", "algorithm", "guard", "hold", "reserved"})
         arm = Arm(self._algorithms[name], wish.guard, wish.hold)
-        run = self.chains.add(Request(wish.id or "", **fields), arm, wish.reserved)
-        id, outcome = run.request.id, run.outcome
+        id, outcome = self.chains.add(Request(wish.id or "", **fields), arm, wish.reserved)
         if isinstance(outcome, Rejection):
             return schema.Decision(id=id, accepted=False, cause=outcome.cause, reason=str(outcome))
         return schema.Decision(id=id, accepted=True, chain=self.views.chain(id))
 
     def audit(self) -> schema.Audit:
         if any(c.state not in ("running", "failed") for c in self.views.chains()) or (
-            not self._supervisor.settled()
+            not self.net.settled()
         ):
             raise Conflict("the lab is changing just now: ask again when it is at rest")
-        return schema.Audit(differences=audit(self._lab))
+        return schema.Audit(differences=self.net.audit())
 
     def tick(self) -> None:
         self.chains.tick()
         self.disturbances.tick()
-        for warning in self._lab.measurement.warnings[self._warned :]:
-            self._warned += 1
-            self.journal.add("warning", warning)
 
     @contextlib.contextmanager
     def working(self) -> Iterator[None]:
@@ -84,8 +74,8 @@ class LiveLab:
 
     def _publish_ends(self) -> None:
         with self._publishing:
-            ends = {id: chain.running.ends for id, chain in list(self._lab.chains.items())}
-            contact.publish_ends(ends)
+            chains = list(self.net.chains.values())
+            contact.publish_ends({c.id: (c.source, c.destination) for c in chains})
 
 
 def offered_algorithms(scenario: Scenario) -> dict[str, str]:

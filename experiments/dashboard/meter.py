@@ -9,6 +9,7 @@ from detsfc.experiments.results.statistics import (
     median,
     stage_times_ms,
 )
+from detsfc.experiments.scenario.schema import Arm
 from detsfc.testbed.probing.samples import Sample
 
 RECENT_PROBES = 25
@@ -16,9 +17,11 @@ _CHARTED_PROBES = 300
 
 
 class Meter:
-    """One thread adds, and any may read."""
+    """One thread at a time adds, and any may read. ``arm`` is how the chain was asked for."""
 
-    def __init__(self, chain: str, budget_ms: float) -> None:
+    def __init__(self, chain: str, budget_ms: float, arm: Arm) -> None:
+        self.arm = arm
+        self.interval_ms: float | None = None
         self._chain, self._budget_ms = chain, budget_ms
         self._charted: deque[Probe] = deque(maxlen=_CHARTED_PROBES)
         self._latest: tuple[tuple[Sample, bool], ...] = ()

@@ -4,15 +4,16 @@ import time
 from itertools import pairwise, takewhile
 from typing import Any
 
-from detsfc.controller.client import Chain
+from detsfc.controller.client import Deployment
 from detsfc.experiments.dashboard import limits, schema
 from detsfc.experiments.dashboard.disturbances import Disturbances
 from detsfc.experiments.dashboard.errors import NotFound
-from detsfc.experiments.dashboard.live_chains import LiveChain, LiveChains
-from detsfc.experiments.lab.chain import LabChain
+from detsfc.experiments.dashboard.live_chains import LiveChains
+from detsfc.experiments.dashboard.meter import Meter
+from detsfc.experiments.lab.chain import Chain
 from detsfc.experiments.lab.lab import Lab
-from detsfc.experiments.lab.supervisor import Supervisor
 from detsfc.experiments.results.statistics import StallClock
+from detsfc.stages import of_kind
 from detsfc.topologies import positions
 from detsfc.wiring import addresses
 
@@ -25,12 +26,11 @@ class Views:
     def __init__(
         self,
         lab: Lab,
-        supervisor: Supervisor,
         chains: LiveChains,
         disturbances: Disturbances,
         algorithms: dict[str, str],
     ) -> None:
-        self._lab, self._supervisor = lab, supervisor
+        self._lab = lab
         self._chains, self._disturbances = chains, disturbances
         self._names = {spec: name for name, spec in algorithms.items()}
         self._km = {frozenset((link.a, link.b)): link.km for link in lab.topology.links}
@@ -38,13 +38,13 @@ class Views:
 
     def state(self, after_event: int, after_probe: int) -> schema.State:
         # The events are read first, so that the rest is never older than they are.
-        events, last_probe = self.events(after_event), self._chains.last_probe
-        status, topology = self._supervisor.status, self._lab.topology
-        meters = [live.meter for live in list(self._chains.live.values())]
+        events, last_probe = self.events(after_event), self._chains.totals.sent
+        status, topology = self._lab.status(), self._lab.topology
+        meters = list(self._chains.meters.values())
         links = [(link.a, link.b) for link in topology.links]
         return schema.State(
             time_s=time.time(),
-            controller_up=self._lab.control.alive(),
+            controller_up=self._lab.controller_pid is not None,
             switches_down=[node.name for node in topology.nodes if node.name not in status.ready],
             totals=self._chains.totals,
             chains=self.chains(),
@@ -52,7 +52,7 @@ class Views:
             link_load=[status.link_load[ends] for ends in links],
             links_down=[number for number, ends in enumerate(links) if ends in status.links_down],
             cross_traffic=list(self._disturbances.flows.values()),
-            hog=self._disturbances.hogging,
+            hog=bool(self._lab.hogs),
             stalled=self._stalled(),
             events=events,
             probes=[probe for meter in meters for probe in meter.probes(after_probe, last_probe)],
@@ -61,68 +61,70 @@ class Views:
     def events(self, after: int) -> list[schema.Event]:
         return [
             schema.Event(time_s=note.time_ns / 1e9, **vars(note))
-            for note in self._supervisor.journal.after(after)
+            for note in self._lab.journal.after(after)
         ]
 
     def chains(self) -> list[schema.ChainSummary]:
-        found = filter(None, map(self._find, list(self._chains.live)))
+        found = filter(None, map(self._find, list(self._chains.meters)))
         return [schema.ChainSummary(**self._summary(*each)) for each in found]
 
     def chain(self, id: str) -> schema.ChainDetail:
-        live, record, chain = self._require(id)
+        meter, record, chain = self._require(id)
         lab, placement, margin = self._lab, record.placement, record.margin
-        summary = self._summary(live, record, chain)
-        path, count = summary["path"], len(lab.scenario.model.chain)
-        stages = lab.wire.stages(record, lab.calibration) if placement else ()
+        summary = self._summary(meter, record, chain)
+        path, vnfs = summary["path"], of_kind(record.stages, "vnf")
+        count = len(vnfs)
+        stages = lab.stages(record)
         guard_ms = margin.overhead_ms(len(path) - 1, count) if placement else 0.0
-        guard_ms += (margin.service_factor - 1) * sum(record.stages_ms[1::2])
+        guard_ms += (margin.service_factor - 1) * sum(vnf.modeled_ms for vnf in vnfs)
         return schema.ChainDetail(
             **summary,
             path_cost=record.path_cost,
             path_km=sum(self._km[frozenset(hop)] for hop in pairwise(path)),
             place_ms=record.place_ms,
-            guard_ms=guard_ms * lab.wire.time_scale,
+            guard_ms=guard_ms * lab.scaling.time_scale,
             stages=[
-                schema.StageView(**vars(stage), median_ms=median_ms)
-                for stage, median_ms in zip(
-                    stages, live.meter.stage_medians_ms(count), strict=False
+                schema.StageView(
+                    name=stage.name,
+                    modeled_ms=stage.modeled_ms,
+                    predicted_ms=stage.predicted_ms,
+                    median_ms=median_ms,
                 )
+                for stage, median_ms in zip(stages, meter.stage_medians_ms(count), strict=False)
             ],
-            vnfs=[self._vnf(summary, chain, index) for index in range(count if placement else 0)],
+            vnfs=[_vnf(summary, chain, index, vnf.name) for index, vnf in enumerate(vnfs)],
         )
 
     def rules(self, id: str) -> list[schema.FlowRule]:
-        placement = self._require(id)[1].placement
-        for node in set(placement.path if placement else ()):
-            self._lab.emulator.network.switches[node].update_counters()
+        self._require(id)
         return [
             schema.FlowRule(switch=switch, rule=rule, packets=packets)
-            for switch, rule, packets in self._lab.control.api.rules(id)
+            for switch, rule, packets in self._lab.rules(id)
         ]
 
-    def _find(self, id: str) -> tuple[LiveChain, Chain, LabChain | None] | None:
-        live, chain = self._chains.live.get(id), self._lab.chains.get(id)
-        record = self._supervisor.status.chains.get(id)
-        if record is None and live and chain and not live.leaving:
+    def _find(self, id: str) -> tuple[Meter, Deployment, Chain | None] | None:
+        meter, chain = self._chains.meters.get(id), self._lab.chains.get(id)
+        record = self._lab.status().chains.get(id)
+        if record is None and meter and chain and not chain.leaving:
             record = chain.record
-        return (live, record, chain) if live and record else None
+        return (meter, record, chain) if meter and record else None
 
-    def _require(self, id: str) -> tuple[LiveChain, Chain, LabChain | None]:
+    def _require(self, id: str) -> tuple[Meter, Deployment, Chain | None]:
         if found := self._find(id):
             return found
         raise NotFound(f"there is no chain {id!r}")
 
-    def _summary(self, live: LiveChain, record: Chain, chain: LabChain | None) -> dict[str, Any]:
+    def _summary(self, meter: Meter, record: Deployment, chain: Chain | None) -> dict[str, Any]:
         lab, request, placement = self._lab, record.request, record.placement
-        stages = lab.wire.stages(record, lab.calibration) if placement else ()
+        stages = lab.stages(record)
         nodes = placement.nodes if placement else ()
-        instances = dict(chain.running.instances) if chain else {}
+        instances = chain.instances if chain else {}
         alive = [
             index in instances and instances[index].spec.node == node and instances[index].alive()
             for index, node in enumerate(nodes)
         ]
         states = {
-            "leaving": live.leaving,
+            "leaving": chain is not None and chain.leaving,
             "failed": placement is None,
             "starting": chain is None,
             "mending": not all(alive),
@@ -138,13 +140,15 @@ class Views:
             "destination": request.destination,
             "source_address": near,
             "destination_address": far,
-            "algorithm": self._names[live.arm.algorithm],
-            "guard": live.arm.guard,
-            "hold": chain.run.hold if chain else live.arm.hold,
+            "algorithm": self._names[meter.arm.algorithm],
+            "guard": meter.arm.guard,
+            "hold": chain.run.hold if chain else meter.arm.hold,
             "reserved": record.reserved,
             "rate_mbps": request.rate_mbps,
-            "wire_mbps": lab.wire.rate_mbps(placement.eta_mbps if placement else request.rate_mbps),
-            "budget_ms": request.latency_ms * lab.wire.time_scale,
+            "wire_mbps": lab.scaling.rate_mbps(
+                placement.eta_mbps if placement else request.rate_mbps
+            ),
+            "budget_ms": request.latency_ms * lab.scaling.time_scale,
             "modeled_ms": sum(stage.modeled_ms for stage in stages) if stages else None,
             "predicted_ms": sum(stage.predicted_ms for stage in stages) if stages else None,
             "profit": record.profit,
@@ -153,25 +157,26 @@ class Views:
             "nodes": list(nodes),
             "cores": list(placement.cores if placement else ()),
             "alive": alive,
-            "recent": live.meter.recent(),
+            "recent": meter.recent(),
         }
-
-    def _vnf(self, summary: dict[str, Any], chain: LabChain | None, index: int) -> schema.VnfView:
-        instance = chain.running.instances.get(index) if chain else None
-        sandboxes = instance.sandboxes[-1:] if instance else []
-        return schema.VnfView(
-            name=self.info.vnfs[index],
-            node=summary["nodes"][index],
-            cores=summary["cores"][index],
-            alive=summary["alive"][index],
-            container=sandboxes[0].name if sandboxes else None,
-            cpus=instance.cpus if instance else [],
-        )
 
     def _stalled(self) -> float:
         since_ns, stalls = time.time_ns() - _STALL_WINDOW_NS, self._lab.measurement.host.stalls
         recent = takewhile(lambda stall: stall.end_ns > since_ns, reversed(stalls))
         return min(sum(StallClock(recent).lengths_ns) / _STALL_WINDOW_NS, 1.0)
+
+
+def _vnf(summary: dict[str, Any], chain: Chain | None, index: int, name: str) -> schema.VnfView:
+    instance = chain.instances.get(index) if chain else None
+    sandboxes = instance.sandboxes[-1:] if instance else []
+    return schema.VnfView(
+        name=name,
+        node=summary["nodes"][index],
+        cores=summary["cores"][index],
+        alive=summary["alive"][index],
+        container=sandboxes[0].name if sandboxes else None,
+        cpus=instance.cpus if instance else [],
+    )
 
 
 def _describe(lab: Lab, algorithms: list[str]) -> schema.LabInfo:
@@ -196,7 +201,7 @@ def _describe(lab: Lab, algorithms: list[str]) -> schema.LabInfo:
                 b=link.b,
                 km=link.km,
                 mbps=(link.gbps or model.link_gbps) * 1000,
-                wire_mbps=lab.wire.link_mbps(link),
+                wire_mbps=lab.scaling.link_mbps(link),
             )
             for link in topology.links
         ],

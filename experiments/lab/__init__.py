@@ -1,1 +1,1 @@
-"""The controller and the testbed, joined into one thing that runs chains."""
+"""The one door to a running testbed: ``emulate()``, and the ``Lab`` that it yields."""

@@ -1,26 +1,30 @@
-"""Checks that the switches, the containers and the controller's accounts agree exactly."""
+"""Checks that the switches, the containers and the controller's record agree exactly."""
 
-from detsfc.experiments.lab.lab import Lab
+from typing import TYPE_CHECKING
+
 from detsfc.testbed.containers import engine
 from detsfc.testbed.containers.sandboxes import DockerRuntime
 from detsfc.wiring import vnf_ports
 
+if TYPE_CHECKING:
+    from detsfc.experiments.lab.lab import Lab
 
-def audit(lab: Lab) -> list[str]:
+
+def differences(lab: "Lab") -> list[str]:
     """Every difference, read from the switches and from Docker. The lab must be at rest."""
-    differences = lab.control.api.audit()
+    found = lab.control.api.audit()
     placed = lab.control.status().chains
     if set(placed) != set(lab.chains):
-        differences.append(f"the controller has {sorted(placed)}, the lab {sorted(lab.chains)}")
+        found.append(f"the controller has {sorted(placed)}, the lab {sorted(lab.chains)}")
     wanted_ports, containers = set(), set()
     for id in placed.keys() & lab.chains.keys():
-        placement, instances = placed[id].placement, lab.chains[id].running.instances
+        placement, instances = placed[id].placement, lab.chains[id].instances
         wanted = (
             dict(enumerate(zip(placement.nodes, placement.cores, strict=True))) if placement else {}
         )
-        found = {i: (x.spec.node, x.spec.cores) for i, x in instances.items() if x.alive()}
-        if found != wanted:
-            differences.append(f"{id} should have VNFs {wanted}, and has {found}")
+        running = {i: (x.spec.node, x.spec.cores) for i, x in instances.items() if x.alive()}
+        if running != wanted:
+            found.append(f"{id} should have VNFs {wanted}, and has {running}")
         for index, (node, _) in wanted.items():
             wanted_ports |= {(node, port) for port in vnf_ports(placed[id].tag, index)}
         containers |= {box.name for instance in instances.values() for box in instance.sandboxes}
@@ -33,9 +37,9 @@ def audit(lab: Lab) -> list[str]:
     }
     for node, port in sorted(ports ^ wanted_ports):
         verb = "has a stray" if (node, port) in ports else "lacks the"
-        differences.append(f"switch {node} {verb} VNF port {port}")
+        found.append(f"switch {node} {verb} VNF port {port}")
     if isinstance(runtime := lab.emulator.runtime, DockerRuntime):
         listed = {name[:12] for name in engine.labelled(runtime.client)}
         for name in sorted(listed ^ containers):
-            differences.append(f"container {name} is {'stray' if name in listed else 'missing'}")
-    return differences
+            found.append(f"container {name} is {'stray' if name in listed else 'missing'}")
+    return found

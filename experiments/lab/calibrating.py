@@ -8,11 +8,11 @@ import time
 
 import networkx as nx
 
-from detsfc.controller.client import Chain
+from detsfc.controller.client import Deployment
 from detsfc.experiments.lab.lab import Lab
-from detsfc.experiments.lab.wire import links_by_stage
 from detsfc.model import NO_MARGIN, Request
 from detsfc.placement import Placement
+from detsfc.stages import of_kind
 from detsfc.testbed.chain import RunningChain
 from detsfc.testbed.network.network import in_parallel
 from detsfc.testbed.probing.calibration import Round, Trial, fit
@@ -67,7 +67,7 @@ def predict_afresh(lab: Lab) -> None:
     last = lab.rounds[-1]
     fresh = fit(last.trials, last.stalls, lab.scenario.emulation.guard_quantile)
     for chain in lab.chains.values() if fresh.probes else ():
-        chain.run.stages = chain.stages = lab.wire.stages(chain.record, fresh)
+        chain.run.stages = chain.stages = lab.scaling.stages(chain.record, fresh)
 
 
 def _round(lab: Lab, probes: int) -> Round:
@@ -88,7 +88,7 @@ def _round(lab: Lab, probes: int) -> Round:
                 trials.append(trial)
         in_parallel(_start, zip(running, trials, strict=True))
         if running:
-            with lab.witnessed():
+            with lab.monitored():
                 emulator.probes.send([chain.spec.tag for chain in running], probes, _INTERVAL_MS)
                 while lab.collect():
                     time.sleep(0.25)
@@ -111,27 +111,28 @@ def calibration_paths(topology: Topology) -> list[tuple[str, ...]]:
     return paths
 
 
-def _admit(lab: Lab, id: str, path: tuple[str, ...]) -> Chain | None:
+def _admit(lab: Lab, id: str, path: tuple[str, ...]) -> Deployment | None:
     count = len(lab.scenario.model.chain)
     # Unevenly spread, so that the fit sees virtual links of several lengths.
     positions = tuple(round((len(path) - 1) * (index / count) ** 1.5) for index in range(count))
     request = Request(id, path[0], path[-1], 0.001, 1, 0, 0.001, _BUDGET_MS)
     placement = Placement(path, positions, (1,) * count, request.rate_mbps)
     answer = lab.control.deploy(request, "det-sfcd", NO_MARGIN, placement=placement)
-    return answer if isinstance(answer, Chain) else None
+    return answer if isinstance(answer, Deployment) else None
 
 
-def _plan(lab: Lab, record: Chain) -> tuple[RunningChain, Trial]:
+def _plan(lab: Lab, record: Deployment) -> tuple[RunningChain, Trial]:
     """The scenario's chain at a usual load, with a plain firewall for each VNF of the user's."""
     assert record.placement is not None
-    model, scale = lab.scenario.model, lab.wire.time_scale
+    model, scale = lab.scenario.model, lab.scaling.time_scale
     bits = model.packet_bytes * 8
     faster_ms = bits / record.placement.eta_mbps / 1000 - bits / _RATE_MBPS / 1000
     stages_ms = [
-        (_SERVICE_MS / len(model.chain) if index % 2 else stage_ms - faster_ms) * scale
-        for index, stage_ms in enumerate(record.stages_ms)
+        (_SERVICE_MS / len(model.chain) if stage.kind == "vnf" else stage.modeled_ms - faster_ms)
+        * scale
+        for stage in record.stages
     ]
-    spec, ns_per_byte = lab.wire.spec(record, hold=False), 8000 / _RATE_MBPS * scale
+    spec, ns_per_byte = lab.scaling.spec(record, hold=False), 8000 / _RATE_MBPS * scale
     vnfs = tuple(
         dataclasses.replace(
             vnf,
@@ -151,7 +152,7 @@ def _plan(lab: Lab, record: Chain) -> tuple[RunningChain, Trial]:
         ns_per_byte=ns_per_byte,
         budget_ms=4 * sum(stages_ms),
     )
-    trial = Trial(stages_ms, links_by_stage(record.placement), [])
+    trial = Trial(stages_ms, [stage.hops for stage in of_kind(record.stages, "link")], [])
     return RunningChain(lab.emulator, spec), trial
 
 

@@ -1,45 +1,260 @@
-"""A chain in the lab: the controller's record, the testbed's half, and what was measured."""
+"""A live chain: the controller's record, the testbed's half, and what was measured of it."""
 
+import contextlib
+import dataclasses
 import threading
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
-from detsfc.controller.client import Chain
-from detsfc.experiments.results.measurement import ChainRun, Stage
+from detsfc.controller.client import Deployment
+from detsfc.errors import DetsfcError, InputError
+from detsfc.experiments.lab.endpoint import Endpoint
+from detsfc.experiments.results.format import AcceptedChain
+from detsfc.experiments.results.measurement import ChainRun
+from detsfc.experiments.results.saving import summarise
 from detsfc.experiments.scenario.schema import Arm
+from detsfc.placement import Placement
 from detsfc.testbed.chain import RunningChain
+from detsfc.testbed.containers.instance import Instance
+from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.probing.samples import Sample
+
+if TYPE_CHECKING:
+    from detsfc.experiments.lab.lab import Lab
 
 _TITLES = {"det-sfcd": "Det-SFCD", "sph-le": "SPH-LE", "det-sfcd-plus": "Det-SFCD+"}
+_LIVE_WITHIN_S = 10.0
+_KEPT_PLACEMENTS = 50
 
 
-@dataclass
-class LabChain:
-    """``record`` and ``stages`` follow a reroute. ``run`` keeps the first placement.
+class Chain:
+    """Made by ``Lab.add``. Any thread may call it, and reading an attribute never waits.
 
-    ``lock`` is held while the chain is being changed. Reading its fields needs no lock.
+    ``record`` and ``stages`` follow a reroute. ``run`` is the row of the results that gets its
+    probes: each placement, label and state of the de-jitter buffer has one of its own.
     """
 
-    record: Chain
-    running: RunningChain
-    run: ChainRun
-    stages: tuple[Stage, ...]
-    pinned: bool
-    lock: threading.RLock = field(default_factory=threading.RLock)
+    source: Endpoint
+    destination: Endpoint
+
+    def __init__(self, lab: "Lab", record: Deployment, run: ChainRun, pinned: bool) -> None:
+        assert record.placement is not None
+        self.id, self.tag, self.request = record.id, record.tag, run.request
+        self.record, self.run, self.pinned = record, run, pinned
+        self.stages = run.stages = lab.stages(record)
+        self.running = RunningChain(lab.emulator, lab.scaling.spec(record, run.hold, pinned))
+        self.leaving = False
+        self.lock = threading.RLock()
+        """Held while the chain is being changed."""
+        self._lab, self._label, self._first_hold = lab, run.arm, run.hold
+        self._numbers = {record.placement: 1}
+        self._on_sample: Callable[[Sample], object] | None = None
+
+    def __repr__(self) -> str:
+        return f"<Chain {self.id!r}: {self.placement or self.failure}>"
 
     @property
-    def id(self) -> str:
-        return self.record.id
+    def placement(self) -> Placement | None:
+        """Where it runs now. None while the network has no way for it, as ``failure`` says."""
+        return self.record.placement
 
     @property
-    def tag(self) -> int:
-        return self.record.tag
+    def failure(self) -> str | None:
+        return self.record.failure
 
-    def needs_mending(self) -> bool:
-        """Whether it is placed, yet lacks a living VNF."""
-        living = sum(instance.alive() for instance in list(self.running.instances.values()))
-        return self.record.placement is not None and living < len(self.running.spec.vnfs)
+    @property
+    def instances(self) -> dict[int, Instance]:
+        """The VNFs that have been started, by their place in the chain."""
+        return dict(self.running.instances)
+
+    def probe(self, count: int | None = None, interval_ms: float = 0) -> AcceptedChain:
+        """Sends probes, and returns their statistics once each has arrived or is lost."""
+        return self._lab.probe(count, interval_ms, chains=[self])[self.id]
+
+    def start_probes(
+        self,
+        count: int | None = None,
+        interval_ms: float = 0,
+        in_turn: bool = True,
+        on_sample: Callable[[Sample], object] | None = None,
+    ) -> None:
+        """Sends ``count`` probes, or else endless ones, while the caller does something else.
+
+        Chains that go ``in_turn`` wait for each other's probes. The rest keep to the interval.
+        ``Lab.collect`` puts the samples into ``run``, and hands each to ``on_sample``.
+        """
+        check_probes(count, interval_ms)
+        with self.locked():
+            self._on_sample = on_sample
+            self._lab.emulator.probes.send([self.tag], count, interval_ms, in_turn)
+
+    def stop_probes(self) -> None:
+        """Returns once the last probe has arrived or is lost."""
+        probes = self._lab.emulator.probes
+        with self.locked():
+            probes.send([self.tag], 0)
+            wait_for(lambda: self.tag not in probes.collect(), "the last probes")
+
+    def statistics(self, since: int = 0) -> AcceptedChain:
+        """What results.json would say of ``run``, without its first ``since`` samples."""
+        run = dataclasses.replace(self.run, samples=self.run.samples[since:])
+        return summarise(dataclasses.replace(self._lab.measurement, chains=[run])).accepted()[0]
+
+    def counters(self) -> dict[str, dict[str, int]]:
+        """What each VNF and the two ends, as "edge", have counted during ``run``."""
+        with self.lock:
+            if self._lab.chains.get(self.id) is self:
+                self._take_counters()
+            return self.run.counters
+
+    def switch_run(self, label: str | None = None, hold: bool | None = None) -> ChainRun:
+        """Has later probes count for the present placement, and for another label if one is given.
+
+        ``hold`` switches the de-jitter buffer. Returns the run, which is new unless the chain was
+        in this state before.
+        """
+        with self.locked():
+            self._label = label or self._label
+            hold = self.run.hold if hold is None else hold
+            placement = self.placement or self.run.outcome
+            assert isinstance(placement, Placement)
+            name, runs = self._name(placement, hold), self._lab.measurement.chains
+            if name != self.run.arm:
+                self._lab.emulator.probes.collect()
+                self._take_counters()
+                self.running.adjust(dataclasses.replace(self.running.spec, hold=hold))
+                run = next(
+                    (r for r in runs[:] if r.request is self.request and r.arm == name), None
+                )
+                if run is None:
+                    run = dataclasses.replace(self.run, arm=name, samples=[], counters={})
+                    run.hold, run.outcome, run.stages = hold, placement, self.stages
+                    run.profit, run.cpus = self.record.profit or run.profit, self._cpus()
+                    runs.append(run)
+                self.run = run
+            return self.run
+
+    def kill_vnf(self, vnf: str | int) -> None:
+        """Kills a VNF, given by its name or by its place from 0."""
+        with self.locked():
+            names = [each.name for each in self.running.spec.vnfs]
+            instance = self.instances.get(names.index(vnf) if vnf in names else vnf)  # type: ignore[arg-type]
+            if instance is None:
+                raise InputError(
+                    f"chain {self.id!r} has no running VNF {vnf!r}; it passes {', '.join(names)}"
+                )
+            instance.kill()
+            wait_for(lambda: not instance.alive(), f"VNF {instance.spec.name} to end")
+
+    def remove(self) -> None:
+        """Waits for its last probes, and frees all that it holds. Its runs stay in the results."""
+        with self.locked(), contextlib.ExitStack() as stack:
+            self.leaving = True
+            stack.callback(setattr, self, "leaving", False)
+            self.stop_probes()
+            self._take_counters()
+            self._close_ends()
+            try:
+                self.running.remove()
+            finally:
+                # Only now may the tag go to another chain, as port numbers come from it.
+                self._lab.control.remove(self.id)
+                del self._lab.chains[self.id]
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """No other thread changes or removes the chain meanwhile."""
+        with self.lock:
+            if self._lab.chains.get(self.id) is not self:
+                raise InputError(f"there is no chain {self.id!r} any more")
+            yield
+
+    def lacks_a_vnf(self) -> bool:
+        living = sum(instance.alive() for instance in self.instances.values())
+        return self.placement is not None and living < len(self.running.spec.vnfs)
+
+    def open(self, supervised: bool) -> None:
+        """Starts it and waits for it to carry traffic. A failure leaves nothing behind."""
+        lab, running = self._lab, self.running
+
+        def hopeless() -> bool:
+            moved = lab.control.status().chains[self.id].placement != self.placement
+            return moved or bool(running.fault())
+
+        try:
+            running.open(self._deliver)
+            ends = running.ends
+            self.source, self.destination = map(
+                Endpoint, (ends.source, ends.destination), ends.addresses
+            )
+            if not ends.carries(_LIVE_WITHIN_S + 2 * self.run.budget_ms / 1000, hopeless):
+                self._explain_silence(supervised)
+            running.take_counters()
+            self.run.cpus = self._cpus()
+        except BaseException:
+            with contextlib.suppress(DetsfcError):
+                running.remove()
+            raise
+
+    def release(self) -> None:
+        """Lets go of it when the whole testbed ends."""
+        self._close_ends()
+        self.running.release()
+
+    def _explain_silence(self, supervised: bool) -> None:
+        if fault := self.running.fault():
+            if not supervised:
+                raise DetsfcError(fault)
+            self._lab.warn(fault)
+        elif self._lab.control.status().chains[self.id].placement == self.placement:
+            self._take_counters()
+            mute = [name for name, each in self.run.counters.items() if each.get("forwarded") == 0]
+            where = f": none came out of VNF {mute[0]}" if mute else ""
+            self._lab.warn(f"chain {self.id} passed no datagram before its probes began{where}")
+
+    def _deliver(self, sample: Sample) -> None:
+        self.run.samples.append(sample)
+        if self._on_sample:
+            self._on_sample(sample)
+
+    def _take_counters(self) -> None:
+        counters, errors = self.running.take_counters()
+        for part, counts in counters.items():
+            totals = self.run.counters.setdefault(part, {})
+            totals.update({name: totals.get(name, 0) + count for name, count in counts.items()})
+        for error in errors:
+            self._lab.warn(f"chain {self.id}: {error}")
+
+    def _name(self, placement: Placement, hold: bool) -> str:
+        run, name, numbers = self.run, self._label, self._numbers
+        if hold != self._first_hold:
+            arms = (Arm(run.algorithm, run.guard, each) for each in (not hold, hold))
+            first, other = (arm_label(arm, self.record.reserved) for arm in arms)
+            name = other if name == first else f"{name}, buffer {'on' if hold else 'off'}"
+        number = numbers.setdefault(placement, max(numbers.values()) + 1)
+        if len(numbers) > _KEPT_PLACEMENTS:
+            del numbers[next(each for each in numbers if each != placement)]
+        return f"{name}, placement {number}" if number > 1 else name
+
+    def _cpus(self) -> tuple[int, ...]:
+        of_vnfs = (cpu for instance in self.instances.values() for cpu in instance.cpus)
+        return tuple(sorted({*self._lab.cores.network, *of_vnfs}))
+
+    def _close_ends(self) -> None:
+        self.source.close()
+        self.destination.close()
 
 
-def arm_label(arm: Arm) -> str:
+def arm_label(arm: Arm, reserved: bool = True) -> str:
     name = _TITLES.get(arm.algorithm, arm.algorithm.rpartition("/")[2])
     extras = [word for word, on in (("guard", arm.guard), ("buffer", arm.hold)) if on]
-    return f"{name} with {' and '.join(extras)}" if extras else name
+    name += f" with {' and '.join(extras)}" if extras else ""
+    return name if reserved else f"{name}, not reserved"
+
+
+def check_probes(count: int | None, interval_ms: float) -> None:
+    """The prober is shared by all chains, so nothing that it would choke on may reach it."""
+    if not (count is None or (isinstance(count, int) and count >= 0)):
+        raise InputError(f"the count of probes must be a whole number from 0, not {count!r}")
+    if not 0 <= interval_ms < float("inf"):
+        raise InputError(f"interval_ms must be 0 or more, not {interval_ms!r}")

@@ -1,17 +1,20 @@
 """The controller's process, and calls to it that outlast its restart."""
 
 import contextlib
+import inspect
 import signal
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
+from detsfc.algorithms import BUILT_IN, Algorithm, load_algorithm
 from detsfc.controller import client
-from detsfc.controller.client import Chain, Controller, ControllerDown, Status
-from detsfc.errors import DetsfcError
+from detsfc.controller.client import Controller, ControllerDown, Deployment, Status, SwitchAway
+from detsfc.errors import DetsfcError, InputError
 from detsfc.model import Margin, Model, Request
 from detsfc.placement import Placement, Rejection
 from detsfc.testbed.emulator import Emulator
@@ -22,8 +25,24 @@ from detsfc.topology import Topology
 
 _T = TypeVar("_T")
 
-_SWITCH_AWAY = (" is not connected", " did not confirm its rules")
 _ENDED_FROM_OUTSIDE = (-signal.SIGKILL, -signal.SIGTERM)
+
+
+def spec_of(algorithm: str | Algorithm) -> str:
+    """The text by which the controller's process finds an algorithm."""
+    if isinstance(algorithm, str):
+        return algorithm
+    for name in BUILT_IN:
+        if load_algorithm(name) is algorithm:
+            return name
+    if inspect.isfunction(algorithm) and algorithm.__globals__.get(algorithm.__name__) is algorithm:
+        file = Path(algorithm.__globals__.get("__file__", ""))
+        if file.suffix == ".py":
+            return f"{file.absolute()}:{algorithm.__name__}"
+    raise InputError(
+        f"the controller's process cannot load {algorithm!r}: "
+        "define the algorithm as a function at the top level of a .py file"
+    )
 
 
 class Control:
@@ -74,7 +93,7 @@ class Control:
         margin: Margin,
         reserved: bool = True,
         placement: Placement | None = None,
-    ) -> Chain | Rejection:
+    ) -> Deployment | Rejection:
         return self._persist(
             lambda: self.api.deploy(request, algorithm, margin, reserved, placement),
             lambda status: status.chains.get(request.id),
@@ -111,10 +130,8 @@ class Control:
         while True:
             try:
                 return call()
-            except DetsfcError as error:
-                # If a switch was between two connections, the controller has rolled back.
-                passing = isinstance(error, ControllerDown) or str(error).endswith(_SWITCH_AWAY)
-                if not passing or time.monotonic() > deadline:
+            except (ControllerDown, SwitchAway):
+                if time.monotonic() > deadline:
                     raise
             if (result := done(self.ready())) is not None:
                 return result

@@ -1,247 +1,408 @@
-"""Adding, probing and removing chains. Every method may be called from any thread."""
+"""What ``emulate()`` yields: a running network, to put chains on, to probe and to break."""
 
 import contextlib
 import dataclasses
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from pathlib import Path
 
-from detsfc.controller.client import Chain
+from detsfc.algorithms import Algorithm
+from detsfc.controller.client import Deployment, Status
 from detsfc.errors import DetsfcError, InputError
-from detsfc.experiments.lab.chain import LabChain, arm_label
-from detsfc.experiments.lab.control import Control
-from detsfc.experiments.lab.wire import Wire
-from detsfc.experiments.results.measurement import ChainRun, Measurement
+from detsfc.experiments.lab import audit, saving
+from detsfc.experiments.lab.capacity import check_cross_traffic, cross_traffic_share
+from detsfc.experiments.lab.chain import Chain, arm_label, check_probes
+from detsfc.experiments.lab.control import Control, spec_of
+from detsfc.experiments.lab.journal import Journal
+from detsfc.experiments.lab.preparing import requests_for
+from detsfc.experiments.lab.scaling import Scaling
+from detsfc.experiments.lab.supervisor import Supervisor
+from detsfc.experiments.results.folder import new_folder
+from detsfc.experiments.results.format import AcceptedChain
+from detsfc.experiments.results.measurement import ChainRun, Measurement, Stage
+from detsfc.experiments.results.rescue import store
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import NO_MARGIN, Margin, Request
-from detsfc.placement import Placement, Rejection
-from detsfc.testbed.chain import RunningChain
+from detsfc.placement import Rejection
+from detsfc.reading.suggestion import suggest
 from detsfc.testbed.emulator import Emulator
 from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.network.cross_traffic import CrossTraffic
+from detsfc.testbed.network.namespace import Namespace
+from detsfc.testbed.network.network import in_parallel
 from detsfc.testbed.probing.calibration import Calibration, Round
+from detsfc.testbed.probing.packet import pcap
 
 _COLLECT_PERIOD_S = 0.25
-_LIVE_WITHIN_S = 10.0
 
 
 class Lab:
-    """Made by ``opening.open_lab``. It forgets a chain that has left: callers keep its run."""
+    """Any thread may call it. ``emulator`` and ``control`` are for this package alone.
+
+    ``chains`` and ``cross_traffic`` are by id, and hold what is live. ``measurement`` holds all
+    that was measured, also of rejected and removed chains. ``journal`` is kept while supervised.
+    """
 
     def __init__(
-        self, scenario: Scenario, measurement: Measurement, emulator: Emulator, control: Control
+        self,
+        scenario: Scenario,
+        measurement: Measurement,
+        emulator: Emulator,
+        control: Control,
+        say: Callable[[str], None],
     ) -> None:
-        self.scenario, self.measurement = scenario, measurement
-        self.topology = measurement.topology
+        self.scenario, self.measurement, self.topology = scenario, measurement, measurement.topology
         self.emulator, self.control = emulator, control
-        self.wire = Wire(scenario)
+        self.owner, self.cores, self.controller = emulator.owner, emulator.cores, control.api
+        self.scaling, self.journal = Scaling(scenario), Journal()
         self.calibration = Calibration()
         self.rounds: list[Round] = []
-        self.chains: dict[str, LabChain] = {}
-        self.supervised = False
-        """Whether something replaces dead VNFs. If not, a dead one fails the run."""
+        self.chains: dict[str, Chain] = {}
+        self.cross_traffic: dict[str, CrossTraffic] = {}
+        self.links_cut: set[tuple[str, str]] = set()
+        self.hogs = 0
+        self._say = say
+        self._supervisor: Supervisor | None = None
         self._claimed: set[str] = set()
-        self._lock = threading.Lock()
+        self._core_shares: dict[str, float] = {}
+        self._monitors = 0
+        self._closed = False
+        self._lock, self._fault_lock = threading.Lock(), threading.Lock()
+        for warning in measurement.warnings:
+            self.journal.add("warning", warning)
 
-    def margin(self, arm: Arm) -> Margin:
-        return self.calibration.margin(self.wire.time_scale) if arm.guard else NO_MARGIN
+    # Chains
+
+    def requests(self) -> list[Request]:
+        """The scenario's: those of its file, or else seeded ones."""
+        return requests_for(self.scenario, self.measurement, None)
 
     def add(
         self,
         request: Request,
-        arm: Arm,
-        label: str | None = None,
+        algorithm: str | Algorithm = "det-sfcd",
+        guard: bool = False,
+        hold: bool = False,
         *,
+        label: str | None = None,
         reserved: bool = True,
         pinned: bool = True,
-    ) -> ChainRun:
+    ) -> Chain | Rejection:
         """Has the controller place a request, and returns once it is rejected or carries traffic.
 
-        A failure leaves nothing behind.
+        ``guard`` admits it with the safety margin, and ``hold`` turns the de-jitter buffer on.
+        ``label`` names its arm in the results. A failure leaves nothing behind.
         """
+        self._check_open()
+        self.check_nodes(request.source, request.destination)
         if (request.source, request.source_site) == (request.destination, request.destination_site):
             raise InputError(f"{request.id}: a chain's two ends must be different cell sites")
+        # A copy, whose identity tells this chain's runs from those of others with its id.
+        request, arm = dataclasses.replace(request), Arm(spec_of(algorithm), guard, hold)
+        label, budget_ms = label or arm_label(arm, reserved), self.scaling.ms(request.latency_ms)
         began = time.monotonic()
-        self._claim(request.id)
-        try:
-            answer = self.control.deploy(request, arm.algorithm, self.margin(arm), reserved)
-            place_ms = (time.monotonic() - began) * 1000
-            run = ChainRun(
-                request,
-                label or arm_label(arm),
-                arm.algorithm,
-                arm.guard,
-                arm.hold,
-                request.latency_ms * self.wire.time_scale,
-                _outcome(answer),
-                place_ms=place_ms,
-            )
-            if isinstance(answer, Chain):
-                self._realise(answer, run, pinned)
-                run.deploy_ms = (time.monotonic() - began) * 1000
-            return run
-        finally:
-            self._claimed.discard(request.id)
+        with self._claim(request.id):
+            record = self.control.deploy(request, arm.algorithm, self.margin(guard), reserved)
+            if isinstance(record, Rejection):
+                outcome = record
+            else:  # It has no placement if it failed while the controller was being restarted.
+                outcome = record.placement or Rejection("no path", record.failure or "")  # type: ignore[assignment]
+            run = ChainRun(request, label, arm.algorithm, guard, hold, budget_ms, outcome)
+            run.place_ms = (time.monotonic() - began) * 1000
+            if isinstance(record, Deployment) and (chain := self._realise(record, run, pinned)):
+                run.profit, run.deploy_ms = record.profit, (time.monotonic() - began) * 1000
+                self.measurement.chains.append(run)
+                self.chains[request.id] = chain
+                return chain
+            self.measurement.chains.append(run)
+            return outcome
 
-    def remove(self, id: str) -> None:
-        """Waits for the chain's last probes, notes its counters, and frees all that it holds."""
-        with self.locked(id) as chain:
-            self.emulator.probes.send([chain.tag], 0)
-            wait_for(lambda: chain.tag not in self.emulator.probes.collect(), "the last probes")
-            self.note_counters(chain)
-            try:
-                chain.running.remove()
-            finally:
-                # Only now may the tag go to another chain, as port numbers come from it.
-                self.control.remove(id)
-                del self.chains[id]
+    def remove_all(self) -> None:
+        in_parallel(Chain.remove, list(self.chains.values()), 4)
 
-    @contextlib.contextmanager
-    def locked(self, id: str) -> Iterator[LabChain]:
-        """The chain, which no other thread changes or removes meanwhile."""
-        if chain := self.chains.get(id):
-            with chain.lock:
-                if self.chains.get(id) is chain:
-                    yield chain
-                    return
-        raise InputError(f"there is no chain {id!r}")
+    def margin(self, guard: bool = True) -> Margin:
+        """The safety margin that ``add`` admits with, in the model's time."""
+        if guard and not self.rounds and self.calibration == Calibration():
+            raise InputError("the safety margin comes from the calibration, which is turned off")
+        return self.calibration.margin(self.scaling.time_scale) if guard else NO_MARGIN
 
-    def branch(self, id: str, label: str) -> ChainRun:
-        """An empty run of a live chain, for ``record_into`` to fill under another condition."""
-        return dataclasses.replace(self.chains[id].run, arm=label, samples=[], counters={})
+    def stages(self, record: Deployment) -> tuple[Stage, ...]:
+        """In emulated time, each with the overhead that the calibration predicts."""
+        return self.scaling.stages(record, self.calibration) if record.placement else ()
 
-    def record_into(self, run: ChainRun) -> None:
-        """Sends a chain's later samples to this run, and switches its buffer as the run says."""
-        with self.locked(run.request.id) as chain:
-            self.emulator.probes.collect()
-            self.note_counters(chain)
-            chain.running.adjust(dataclasses.replace(chain.running.spec, hold=run.hold))
-            chain.run = run
-
-    def send(
-        self, ids: Collection[str], count: int | None, interval_ms: float = 0, in_turn: bool = True
-    ) -> None:
-        """Starts probes, as ``Probes.send`` does. ``collect`` puts them into the chains' runs."""
-        for id in ids:
-            with self.locked(id) as chain:
-                self.emulator.probes.send([chain.tag], count, interval_ms, in_turn)
-
-    def collect(self) -> bool:
-        """Gathers samples and the host's record, and says whether more probes are to come."""
-        busy = self.emulator.probes.collect()
-        self.emulator.witness.collect()
-        if not self.supervised:
-            self.emulator.check()
-            self._check_vnfs()
-        return bool(busy)
+    # Probes
 
     def probe(
         self,
-        count: int,
+        count: int | None = None,
         interval_ms: float = 0,
         in_turn: bool = True,
-        progress: Callable[[], object] = lambda: None,
-    ) -> None:
-        """Sends probes through every chain, and returns when each has arrived or is lost."""
-        if not self.chains:
-            return
-        with self.witnessed():
-            tags = [chain.tag for chain in self.chains.values()]
-            self.emulator.probes.send(tags, count, interval_ms, in_turn)
-            while self.collect():
-                progress()
-                time.sleep(_COLLECT_PERIOD_S)
+        *,
+        chains: Iterable[Chain] | None = None,
+        progress: Callable[[int], object] = lambda _: None,
+    ) -> dict[str, AcceptedChain]:
+        """Sends ``count`` probes, or else the scenario's, through each of the chains, or else all.
+
+        Returns their statistics by chain, once each has arrived or is lost. ``progress`` is told
+        now and then how many have.
+        """
+        self._check_open()
+        count = self.scenario.probes if count is None else count
+        check_probes(count, interval_ms)
+        chosen = list(self.chains.values() if chains is None else chains)
+        before = {chain: len(chain.switch_run().samples) for chain in chosen}
+        if tags := {chain.tag for chain in chosen}:
+            with self.monitored():
+                self.emulator.probes.send(sorted(tags), count, interval_ms, in_turn)
+                while tags & self._collect():
+                    progress(sum(len(chain.run.samples) - n for chain, n in before.items()))
+                    time.sleep(_COLLECT_PERIOD_S)
+            self.emulator.check()
+        for chain in chosen:
+            chain.counters()
+        return {chain.id: chain.statistics(since) for chain, since in before.items()}
+
+    def collect(self) -> bool:
+        """Gathers samples and the host's stalls, and says whether more probes are to come."""
+        return bool(self._collect())
+
+    def stop_probes(self) -> None:
+        """Returns once the last probe of every chain has arrived or is lost."""
+        self.emulator.probes.send([chain.tag for chain in list(self.chains.values())], 0)
+        wait_for(lambda: not self.collect(), "the last probes")
 
     @contextlib.contextmanager
-    def witnessed(self) -> Iterator[None]:
-        """Records the host's stalls and speed meanwhile."""
-        emulator = self.emulator
-        emulator.witness.watch(True)
-        emulator.probes.watch_speed(emulator.cores.vnfs[0])
+    def monitored(self) -> Iterator[None]:
+        """Keeps the cores awake and records the host's stalls meanwhile, as ``probe`` does."""
+        self._monitor(+1)
         try:
             yield
         finally:
             with contextlib.suppress(DetsfcError):
-                emulator.probes.watch_speed(None)
-                emulator.witness.watch(False)
+                self._monitor(-1)
 
-    def note_counters(self, chain: LabChain) -> None:
-        """Adds what the VNFs and the edge have counted since the last call to the chain's run."""
-        counters, errors = chain.running.take_counters()
-        for part, counts in counters.items():
-            totals = chain.run.counters.setdefault(part, {})
-            totals.update({name: totals.get(name, 0) + count for name, count in counts.items()})
-        for error in errors:
-            self.warn(f"chain {chain.id}: {error}")
+    # Faults. The controller and the supervisor have to find out about them by themselves.
+
+    def cut(self, a: str, b: str, wait: bool = True) -> None:
+        """Takes a link down. With ``wait``, it returns once the chains have moved or failed."""
+        self._set_link(a, b, False, wait)
+
+    def restore(self, a: str, b: str, wait: bool = True) -> None:
+        """Brings a link back. Failed chains are tried again, and rerouted ones stay."""
+        self._set_link(a, b, True, wait)
+
+    def kill_controller(self) -> None:
+        self.control.kill()
+
+    def reconnect_switch(self, node: str) -> None:
+        """Makes a switch drop its connection to the controller."""
+        self.check_nodes(node)
+        self.emulator.network.switches[node].reconnect()
+
+    def set_hogs(self, count: int, cpus: Collection[int] | None = None) -> None:
+        """Replaces the CPU hogs by ``count`` busy processes on ``cpus``, or else on the VNFs'."""
+        self._check_open()
+        self.emulator.set_hogs(count, cpus or self.cores.vnfs)
+        self.hogs = count
+
+    def start_cross_traffic(self, id: str, path: Sequence[str], rate_mbps: float) -> CrossTraffic:
+        """Best-effort traffic along a path, at an emulated rate. No chain may have the id."""
+        self._check_open()
+        if not 0 < rate_mbps < float("inf"):
+            raise InputError(f"the rate of cross traffic must be above 0, not {rate_mbps!r}")
+        with self._fault_lock:
+            if id in self.cross_traffic:
+                raise InputError(f"there is cross traffic {id!r} already")
+            carried_mbps = min(rate_mbps, self.bottleneck_mbps(path))
+            in_kernel = self.measurement.environment["datapath"] == "kernel"
+            share = cross_traffic_share(carried_mbps, 1 if in_kernel else len(path))
+            check_cross_traffic(share + sum(self._core_shares.values()))
+            tag = self.control.open_path(id, tuple(path))
+            try:
+                flow = CrossTraffic(self.emulator, tag, (path[0], 1), (path[-1], 1), rate_mbps)
+            except BaseException:
+                self.control.remove(id)
+                raise
+            self.cross_traffic[id], self._core_shares[id] = flow, share
+            return flow
+
+    def stop_cross_traffic(self, id: str) -> None:
+        with self._fault_lock:
+            if id not in self.cross_traffic:
+                raise InputError(f"there is no cross traffic {id!r}")
+            del self._core_shares[id]
+            self.cross_traffic.pop(id).stop()
+            self.control.remove(id)
+
+    # Recovery
+
+    @contextlib.contextmanager
+    def supervised(self) -> Iterator[None]:
+        """Meanwhile containers follow the controller, and what dies is started again."""
+        if self._supervisor:
+            yield
+            return
+        self._supervisor = supervisor = Supervisor(self)
+        try:
+            supervisor.start()
+            yield
+        finally:
+            supervisor.stop()
+            self._supervisor = None
+
+    def settled(self) -> bool:
+        """Whether the controller knows of every cut, and all is as it has decided."""
+        if self._supervisor is None:
+            raise InputError("only a supervised network recovers: leave out supervise=False")
+        return self._supervisor.settled()
+
+    def settle(self) -> None:
+        """Waits until the network has recovered from all faults so far."""
+        wait_for(self.settled, "the network to recover", longest_pause_s=0.1)
+
+    # The state of things
+
+    def status(self) -> Status:
+        """The controller's chains, loads and links. If supervised, as of its latest event."""
+        return supervisor.status if (supervisor := self._supervisor) else self.control.status()
+
+    @property
+    def controller_pid(self) -> int | None:
+        """None while it is dead."""
+        return self.control.pid if self.control.alive() else None
+
+    def rules(self, id: str) -> list[tuple[str, str, int]]:
+        """The switch, text and packet count of each rule of a chain, read from the switches."""
+        record = self.status().chains.get(id)
+        for node in set(record.placement.path if record and record.placement else ()):
+            self.emulator.network.switches[node].update_counters()
+        return self.controller.rules(id)
+
+    def audit(self) -> list[str]:
+        """Every difference between switches, containers and controller, which must be at rest."""
+        return audit.differences(self)
+
+    def site(self, node: str, number: int = 1) -> Namespace:
+        """The host of a cell site, which is made if need be."""
+        self.check_nodes(node)
+        return self.emulator.network.site(node, number)
+
+    def bottleneck_mbps(self, path: Sequence[str]) -> float:
+        """The emulated rate of a path's slowest link."""
+        return self.scaling.slowest_mbps(self.topology, path)
+
+    def check_nodes(self, *names: str) -> None:
+        for name in names:
+            if name not in (switches := self.emulator.network.switches):
+                raise InputError(f"there is no node {name!r}; {suggest(name, list(switches))}")
+
+    # Results
+
+    def save(self, out: str | Path | None = None, report: bool = True) -> Path:
+        """Writes all that was measured as a result folder, also after the block has ended.
+
+        That is ``out`` if it is new or empty, and else a new folder in it or in ./results.
+        """
+        if not self._closed:
+            self.take_counters()
+        measurement, parent = saving.snapshot(self.measurement), None if out is None else Path(out)
+        folder, _ = store(measurement, lambda: new_folder(parent, self.scenario.name), self.pcap())
+        problems = [measurement.failure, saving.draw_report(folder) if report else None]
+        for problem in filter(None, problems):
+            self._say(f"warning: {problem}")
+        return folder
+
+    def pcap(self) -> bytes | None:
+        """The probes as they arrived, if the scenario asks for that."""
+        return pcap(probes[:]) if (probes := self.emulator.probes.capture) else None
+
+    def take_counters(self) -> None:
+        """Brings the samples and counters of every live chain's run up to date."""
+        self.emulator.probes.collect()
+        for chain in list(self.chains.values()):
+            chain.counters()
 
     def warn(self, warning: str) -> None:
         if warning not in self.measurement.warnings:
             self.measurement.warnings.append(warning)
+            self.journal.add("warning", warning)
+            self._say(f"warning: {warning}")
 
     def close(self) -> None:
         """Keeps the samples that are in, and lets go of the chains. The sweep does the rest."""
+        self._closed = True
         with contextlib.suppress(DetsfcError):
-            self.emulator.probes.collect()
-            for chain in list(self.chains.values()):
-                self.note_counters(chain)
-        for chain in list(self.chains.values()):
-            chain.running.release()
+            self.take_counters()
+        while self.chains:
+            self.chains.popitem()[1].release()
 
-    def _claim(self, id: str) -> None:
+    def _check_open(self) -> None:
+        if self._closed:
+            raise InputError("the network is gone: its `with emulate()` block has ended")
+
+    @contextlib.contextmanager
+    def _claim(self, id: str) -> Iterator[None]:
         with self._lock:
             if id in self._claimed or id in self.chains:
                 raise InputError(f"there is a chain {id!r} already")
             self._claimed.add(id)
-
-    def _realise(self, record: Chain, run: ChainRun, pinned: bool) -> None:
-        if record.placement is None:  # It failed while the controller was being restarted.
-            self.control.remove(record.id)
-            return
-        run.profit, run.stages = record.profit, self.wire.stages(record, self.calibration)
-        running = RunningChain(self.emulator, self.wire.spec(record, run.hold, pinned))
-        chain = LabChain(record, running, run, run.stages, pinned)
         try:
-            running.open(lambda sample: chain.run.samples.append(sample))
-            moved = self._moved(record)
-            live = running.ends.carries(
-                _LIVE_WITHIN_S + 2 * run.budget_ms / 1000, lambda: moved() or bool(running.fault())
-            )
-            if not live and not self.supervised:
-                if fault := running.fault():
-                    raise DetsfcError(fault)
-                self.note_counters(chain)
-                mute = [name for name, each in run.counters.items() if each.get("forwarded") == 0]
-                where = f": none came out of VNF {mute[0]}" if mute else ""
-                self.warn(f"chain {record.id} passed no datagram before its probes began{where}")
-            running.take_counters()
+            yield
+        finally:
+            self._claimed.discard(id)
+
+    def _realise(self, record: Deployment, run: ChainRun, pinned: bool) -> Chain | None:
+        if record.placement is None:
+            self.control.remove(record.id)
+            return None
+        try:
+            chain = Chain(self, record, run, pinned)
+            chain.open(supervised=self._supervisor is not None)
         except BaseException:
-            with contextlib.suppress(DetsfcError):
-                running.remove()
             with contextlib.suppress(DetsfcError):
                 self.control.remove(record.id)
             raise
-        self.chains[record.id] = chain
+        return chain
 
-    def _moved(self, record: Chain) -> Callable[[], bool]:
-        return lambda: self.control.status().chains[record.id].placement != record.placement
+    def _collect(self) -> set[int]:
+        self._check_open()
+        busy = self.emulator.probes.collect()
+        self.emulator.witness.collect()
+        if self._supervisor is None:
+            self.emulator.check()
+            for chain in list(self.chains.values()):
+                self._check_vnfs(chain)
+        return busy
 
-    def _check_vnfs(self) -> None:
-        for chain in list(self.chains.values()):
-            # A chain that another thread is removing has dead VNFs by intent.
-            if chain.needs_mending() and chain.lock.acquire(blocking=False):
-                try:
-                    self._check_vnfs_of(chain)
-                finally:
-                    chain.lock.release()
+    def _check_vnfs(self, chain: Chain) -> None:
+        # A chain that another thread is removing has dead VNFs by intent.
+        if chain.lacks_a_vnf() and chain.lock.acquire(blocking=False):
+            try:
+                for instance in chain.instances.values():
+                    if not instance.alive():
+                        self.emulator.runtime.check()
+                        name, why = instance.spec.name, instance.sandboxes[-1].last_words()
+                        raise DetsfcError(f"VNF {name} of chain {chain.id} stopped: {why}")
+            finally:
+                chain.lock.release()
 
-    def _check_vnfs_of(self, chain: LabChain) -> None:
-        for instance in chain.running.instances.values():
-            if not instance.alive():
-                self.emulator.runtime.check()
-                why = instance.sandboxes[-1].last_words()
-                raise DetsfcError(f"VNF {instance.spec.name} of chain {chain.id} stopped: {why}")
+    def _monitor(self, change: int) -> None:
+        with self._lock:
+            was_on, self._monitors = self._monitors > 0, self._monitors + change
+            if (on := self._monitors > 0) != was_on:
+                self.emulator.witness.watch(on)
+                self.emulator.probes.watch_speed(self.cores.vnfs[0] if on else None)
 
-
-def _outcome(answer: Chain | Rejection) -> Placement | Rejection:
-    if isinstance(answer, Rejection):
-        return answer
-    return answer.placement or Rejection("no path", answer.failure or "")
+    def _set_link(self, a: str, b: str, up: bool, wait: bool) -> None:
+        self._check_open()
+        ends = next(((k.a, k.b) for k in self.topology.links if {k.a, k.b} == {a, b}), None)
+        if ends is None:
+            raise InputError(f"there is no link between {a!r} and {b!r}")
+        with self._fault_lock:
+            self.emulator.network.set_link(a, b, up)
+            (self.links_cut.discard if up else self.links_cut.add)(ends)
+        if wait and self._supervisor:
+            self.settle()
+        elif wait:
+            wait_for(lambda: (ends in self.status().links_down) != up, "the controller to notice")

@@ -12,13 +12,9 @@ from itertools import count, pairwise
 import psutil
 
 from detsfc.errors import DetsfcError, InputError
-from detsfc.experiments.lab.audit import audit
-from detsfc.experiments.lab.faults import Faults
+from detsfc.experiments.lab.chain import Chain
 from detsfc.experiments.lab.lab import Lab
-from detsfc.experiments.lab.supervisor import Supervisor, supervised
-from detsfc.experiments.scenario.schema import Arm
 from detsfc.model import Request
-from detsfc.testbed.host.commands import wait_for
 from detsfc.testbed.host.ownership import token_of
 from detsfc.testbed.network.network import in_parallel
 from detsfc.workload import random_requests
@@ -28,7 +24,7 @@ _MOST_CHAINS, _MOST_CUTS = 8, 3
 _AUDIT_EVERY = 25
 _PROBE_INTERVAL_MS = 250.0
 _CARRIES_WITHIN_S = 20.0
-_ARMS = Arm("det-sfcd"), Arm("sph-le"), Arm("det-sfcd", hold=True)
+_ARMS = ("det-sfcd", False), ("sph-le", False), ("det-sfcd", True)
 _PARTS = {"ovs": "switches", ".workers.": "workers", "detsfc.controller": "controller"}
 _FLOW = "soak cross traffic"
 
@@ -67,8 +63,8 @@ def soak(
     The seed fixes the draws, but not how they interleave with recovery. The controller is
     killed in the first third alone, so that both footprints are of the same process.
     """
-    with supervised(lab) as supervisor:
-        run = _Soak(lab, supervisor, seed)
+    with lab.supervised():
+        run = _Soak(lab, seed)
         for end, kill_controller in ((operations // 3, True), (operations, False)):
             while (done := run.soaked.operations.total()) < end:
                 audit_at = min(end, (done // _AUDIT_EVERY + 1) * _AUDIT_EVERY)
@@ -77,6 +73,7 @@ def soak(
                     run.check()
                     progress(audit_at)
             run.empty()
+            lab.measurement.chains.clear()
             run.soaked.footprints.append(footprint(lab))
     return run.soaked
 
@@ -86,7 +83,7 @@ def footprint(lab: Lab) -> Footprint:
     own = psutil.Process()
     parts = [("lab", own)]
     for process in own.children():
-        if token_of(process) == lab.emulator.owner.token:
+        if token_of(process) == lab.owner.token:
             command = " ".join(process.cmdline())
             parts += [(part, process) for word, part in _PARTS.items() if word in command]
     memory_mb = dict.fromkeys(["lab", *sorted(_PARTS.values())], 0.0)
@@ -99,9 +96,9 @@ def footprint(lab: Lab) -> Footprint:
 
 
 class _Soak:
-    def __init__(self, lab: Lab, supervisor: Supervisor, seed: int) -> None:
+    def __init__(self, lab: Lab, seed: int) -> None:
         self.soaked = Soaked()
-        self._lab, self._supervisor, self._faults = lab, supervisor, Faults(lab)
+        self._lab = lab
         self._random, self._numbers, self._heard = random.Random(seed), count(1), 0
         self._requests = random_requests(lab.topology, lab.scenario.workload, _REQUESTS, seed)
         # A cell site stays once it is made, which would look like a leak.
@@ -133,21 +130,21 @@ class _Soak:
     def check(self) -> None:
         """Waits for the lab to come to rest. Then all must agree, and every chain must carry."""
         lab = self._lab
-        wait_for(self._at_rest, "the lab to come to rest", longest_pause_s=0.2)
+        lab.settle()
         self.soaked.audits += 1
-        for difference in audit(lab):
+        for difference in lab.audit():
             self._complain(difference)
         for id, chain in lab.chains.items():
-            if chain.record.placement and not chain.running.ends.carries(_CARRIES_WITHIN_S):
+            if chain.placement and not chain.running.ends.carries(_CARRIES_WITHIN_S):
                 self._complain(f"{id} is placed, and carries nothing")
         self._read_journal()
 
     def empty(self) -> None:
-        in_parallel(self._depart, list(self._lab.chains), 4)
-        for a, b in sorted(self._faults.cut):
-            self._faults.set_link(a, b, True)
-        if self._faults.flows:
-            self._faults.stop_cross_traffic(_FLOW)
+        in_parallel(self._depart, list(self._lab.chains.values()), 4)
+        for a, b in sorted(self._lab.links_cut):
+            self._lab.restore(a, b, wait=False)
+        if self._lab.cross_traffic:
+            self._lab.stop_cross_traffic(_FLOW)
         self.check()
         status = self._lab.control.status()
         if any(status.node_load.values()) or any(status.link_load.values()):
@@ -155,27 +152,30 @@ class _Soak:
 
     def _offers(self, kill_controller: bool) -> Iterator[tuple[float, _Job]]:
         """The operations that are possible now, each with its weight."""
-        lab, faults, choice = self._lab, self._faults, self._random.choice
-        ids = sorted(lab.chains)
-        if len(ids) < _MOST_CHAINS:
+        lab, choice = self._lab, self._random.choice
+        chains = [chain for _, chain in sorted(lab.chains.items())]
+        if len(chains) < _MOST_CHAINS:
             request = replace(choice(self._requests), id=f"soak{next(self._numbers)}")
-            arrive = partial(self._arrive, request, choice(_ARMS))
-            yield 8 if len(ids) < 3 else 4, ("arrival", arrive)
-        if ids:
-            yield 3, ("departure", partial(self._depart, choice(ids)))
+            arrive = partial(self._arrive, request, *choice(_ARMS))
+            yield 8 if len(chains) < 3 else 4, ("arrival", arrive)
+        if chains:
+            yield 3, ("departure", partial(self._depart, choice(chains)))
             index = self._random.randrange(len(lab.scenario.model.chain))
-            yield 2, ("VNF killed", partial(faults.kill_vnf, choice(ids), index))
-        placements = [lab.chains[id].record.placement for id in ids]
+            yield 2, ("VNF killed", partial(choice(chains).kill_vnf, index))
+        placements = [chain.placement for chain in chains]
         hops = [hop for each in placements if each for hop in pairwise(each.path)]
-        if hops and len(faults.cut) < _MOST_CUTS:
-            yield 3, ("link cut", partial(faults.set_link, *choice(hops), False))
-        if faults.cut:
-            yield 3, ("link restored", partial(faults.set_link, *choice(sorted(faults.cut)), True))
+        if hops and len(lab.links_cut) < _MOST_CUTS:
+            yield 3, ("link cut", partial(lab.cut, *choice(hops), wait=False))
+        if lab.links_cut:
+            yield (
+                3,
+                ("link restored", partial(lab.restore, *choice(sorted(lab.links_cut)), wait=False)),
+            )
         node = choice(hops)[0] if hops else choice(lab.topology.nodes).name
-        yield 1.5, ("switch reconnected", partial(faults.reconnect_switch, node))
+        yield 1.5, ("switch reconnected", partial(lab.reconnect_switch, node))
         yield 0.5, ("cross traffic switched", self._switch_cross_traffic)
         if kill_controller:
-            yield 2, ("controller killed", faults.kill_controller)
+            yield 2, ("controller killed", lab.kill_controller)
 
     def _attempt(self, job: _Job) -> None:
         kind, act = job
@@ -186,35 +186,26 @@ class _Soak:
             if not (kind == "VNF killed" and isinstance(error, InputError)):
                 self._complain(f"{kind}: {error}")
 
-    def _arrive(self, request: Request, arm: Arm) -> None:
-        self._lab.add(request, arm)
-        if request.id in self._lab.chains:
-            self._lab.send([request.id], None, _PROBE_INTERVAL_MS, in_turn=False)
+    def _arrive(self, request: Request, algorithm: str, hold: bool) -> None:
+        if isinstance(chain := self._lab.add(request, algorithm, hold=hold), Chain):
+            chain.start_probes(None, _PROBE_INTERVAL_MS, in_turn=False)
 
-    def _depart(self, id: str) -> None:
-        run = self._lab.chains[id].run
-        self._lab.remove(id)
+    def _depart(self, chain: Chain) -> None:
+        chain.remove()
+        id, run = chain.id, chain.run
         self.soaked.probes += len(run.samples)
         if skipped := sum(not sample.proven for sample in run.samples):
             self._complain(f"{skipped} probes of {id} got round a VNF")
 
     def _switch_cross_traffic(self) -> None:
-        if self._faults.flows:
-            self._faults.stop_cross_traffic(_FLOW)
+        if self._lab.cross_traffic:
+            self._lab.stop_cross_traffic(_FLOW)
         else:
-            self._faults.start_cross_traffic(_FLOW, self._flow_path, 0.1)
-
-    def _at_rest(self) -> bool:
-        if not self._supervisor.settled():
-            return False
-        # Only a question that every switch answers shows that none is about to reconnect.
-        away = any(line.endswith("is not connected") for line in self._lab.control.api.audit())
-        heard = self._lab.control.status().links_down == self._faults.cut
-        return heard and not away and self._supervisor.settled()
+            self._lab.start_cross_traffic(_FLOW, self._flow_path, 0.1)
 
     def _read_journal(self) -> None:
         self._lab.collect()
-        for note in self._supervisor.journal.after(self._heard):
+        for note in self._lab.journal.after(self._heard):
             self._heard = note.number
             self.soaked.events[note.kind] += 1
             if note.kind == "error":

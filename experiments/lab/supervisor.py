@@ -1,16 +1,16 @@
 """Keeps the containers as the controller has placed them, and the controller running."""
 
-import contextlib
 import threading
 import time
-from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TYPE_CHECKING
 
 from detsfc.controller.client import ControllerDown, Status
 from detsfc.errors import DetsfcError, InputError
-from detsfc.experiments.lab.chain import LabChain
-from detsfc.experiments.lab.journal import Journal
-from detsfc.experiments.lab.lab import Lab
+from detsfc.experiments.lab.chain import Chain
+
+if TYPE_CHECKING:
+    from detsfc.experiments.lab.lab import Lab
 
 _TICK_S = 0.05
 _EVENT_WAIT_S = 0.5
@@ -23,26 +23,28 @@ class Supervisor:
     ``status`` is the controller's view as of its latest event.
     """
 
-    def __init__(self, lab: Lab) -> None:
-        self.journal = Journal()
+    def __init__(self, lab: "Lab") -> None:
+        self.journal = lab.journal
         self.status = lab.control.status()
         self._lab = lab
         self._asking = threading.Lock()
         self._stopped = threading.Event()
         self._pool = ThreadPoolExecutor(4)
-        self._mending: dict[str, Future[None]] = {}
+        self._repairs: dict[str, Future[None]] = {}
         self._threads = [threading.Thread(target=job) for job in (self._follow, self._watch)]
 
     def settled(self) -> bool:
-        """Whether the controller answers, and every chain is as it says."""
+        lab = self._lab
         try:
-            status = self._refresh()
+            # Only a question that every switch answers shows that none is about to reconnect.
+            present, status = lab.control.api.roll_call(), self._refresh()
         except ControllerDown:
             return False
         return (
-            len(status.ready) == len(self._lab.topology.nodes)
-            and all(job.done() for job in list(self._mending.values()))
-            and not any(map(self._differs, list(self._lab.chains.values())))
+            len(present & status.ready) == len(lab.topology.nodes)
+            and status.links_down == lab.links_cut
+            and all(job.done() for job in list(self._repairs.values()))
+            and not any(map(self._differs, list(lab.chains.values())))
         )
 
     def start(self) -> None:
@@ -85,17 +87,17 @@ class Supervisor:
 
     def _watch(self) -> None:
         while not self._stopped.wait(_TICK_S):
-            self._mending = {id: job for id, job in self._mending.items() if not job.done()}
+            self._repairs = {id: job for id, job in self._repairs.items() if not job.done()}
             for id, chain in list(self._lab.chains.items()):
-                if id not in self._mending and self._differs(chain):
-                    self._mending[id] = self._pool.submit(self._mend, id)
+                if id not in self._repairs and self._differs(chain):
+                    self._repairs[id] = self._pool.submit(self._repair, chain)
 
-    def _differs(self, chain: LabChain) -> bool:
-        return chain.record != self.status.chains.get(chain.id) or chain.needs_mending()
+    def _differs(self, chain: Chain) -> bool:
+        return chain.record != self.status.chains.get(chain.id) or chain.lacks_a_vnf()
 
-    def _mend(self, id: str) -> None:
+    def _repair(self, chain: Chain) -> None:
         try:
-            with self._lab.locked(id) as chain:
+            with chain.locked():
                 self._converge(chain)
         except InputError:  # It was removed meanwhile.
             return
@@ -103,13 +105,13 @@ class Supervisor:
             self._stopped.wait(2 * _TICK_S)
         except Exception as error:  # In a pool's thread it would pass unseen.
             cause = str(error) if isinstance(error, DetsfcError | OSError) else repr(error)
-            self.journal.add("error", f"{id} could not be mended: {cause}", id)
+            self.journal.add("error", f"{chain.id} could not be repaired: {cause}", chain.id)
             self._stopped.wait(_RETRY_S)
 
-    def _converge(self, chain: LabChain) -> None:
+    def _converge(self, chain: Chain) -> None:
         lab, began = self._lab, time.monotonic()
         record = self._refresh().chains[chain.id]
-        lab.note_counters(chain)
+        chain.counters()
         if record.placement is None:
             chain.running.stop_vnfs()
             chain.record = record
@@ -118,23 +120,10 @@ class Supervisor:
                 if not instance.alive():
                     text = f"VNF {instance.spec.name} of {chain.id} has stopped"
                     self.journal.add("vnf-down", text, chain.id)
-            chain.running.adjust(lab.wire.spec(record, chain.run.hold, chain.pinned))
-            chain.stages = lab.wire.stages(record, lab.calibration)
+            chain.running.adjust(lab.scaling.spec(record, chain.run.hold, chain.pinned))
+            chain.stages = lab.stages(record)
             chain.record = record
             if names := chain.running.converge():
                 took = f"{time.monotonic() - began:.1f} s"
                 text = f"{chain.id} has a new {', '.join(names)} after {took}"
                 self.journal.add("vnf-up", text, chain.id)
-
-
-@contextlib.contextmanager
-def supervised(lab: Lab) -> Iterator[Supervisor]:
-    """While this lasts, faults are mended instead of ending the run."""
-    supervisor = Supervisor(lab)
-    lab.supervised = True
-    try:
-        supervisor.start()
-        yield supervisor
-    finally:
-        supervisor.stop()
-        lab.supervised = False

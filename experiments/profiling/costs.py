@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from detsfc.errors import DetsfcError
-from detsfc.experiments.lab.wire import Wire
+from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.profiling.bench import Bench, Burst, Lane, frames_for, open_bench
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.model import Model, Vnf
@@ -72,7 +72,7 @@ def profile(
     scenario: Scenario, vnfs: Sequence[Vnf], seconds: float, say: Callable[[str], None]
 ) -> tuple[str, list[Profile]]:
     """The runtime's name, and the profile of each VNF, which is timed for about ``seconds``."""
-    options, profiles = Wire(scenario).options, []
+    options, profiles = Scaling(scenario).options, []
     with (
         claim() as (owner, _),
         open_runtime(owner, scenario.emulation.runtime, say) as runtime,

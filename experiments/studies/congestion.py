@@ -4,7 +4,6 @@ import contextlib
 import time
 from collections.abc import Iterator, Sequence
 
-from detsfc.experiments.lab.faults import Faults
 from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.results.measurement import ChainRun
 from detsfc.experiments.studies import steps
@@ -26,12 +25,11 @@ def conduct(lab: Lab, requests: list[Request]) -> None:
             steps.label_for(lab, arm, condition) for condition in (IDLE, RESERVED, UNRESERVED)
         )
         lab.measurement.disturbed_arms += [reserved, unreserved]
-        steps.remove_all(lab)
+        lab.remove_all()
         calm = steps.deploy(lab, requests, arm, idle)
-        loaded = [lab.branch(run.request.id, reserved) for run in calm]
-        lab.measurement.chains += loaded
+        loaded = [chain.switch_run(reserved) for chain in lab.chains.values()]
         _alternate(lab, calm, loaded)
-        steps.remove_all(lab)
+        lab.remove_all()
         runs = steps.deploy(lab, requests, arm, unreserved, reserved=False)
         with _full_links(lab, runs):
             steps.probe(lab, runs)
@@ -45,7 +43,7 @@ def _alternate(lab: Lab, calm: list[ChainRun], loaded: list[ChainRun]) -> None:
         for turn, count in enumerate(counts, 1):
             for runs in (calm, loaded):
                 for run in runs:
-                    lab.record_into(run)
+                    lab.chains[run.request.id].switch_run(run.arm)
                 with _full_links(lab, runs if runs is loaded else []):
                     lab.probe(count)
             show(turn)
@@ -53,18 +51,17 @@ def _alternate(lab: Lab, calm: list[ChainRun], loaded: list[ChainRun]) -> None:
 
 @contextlib.contextmanager
 def _full_links(lab: Lab, runs: Sequence[ChainRun]) -> Iterator[None]:
-    faults = Faults(lab)
     link_mbps = {}
     for run in runs:
         if isinstance(run.outcome, Placement) and len(path := run.outcome.path) > 1:
             id = f"cross traffic beside {run.request.id}"
-            link_mbps[id] = lab.wire.slowest_mbps(lab.topology, path)
-            faults.start_cross_traffic(id, path, _OVERLOAD * link_mbps[id])
+            link_mbps[id] = lab.bottleneck_mbps(path)
+            lab.start_cross_traffic(id, path, _OVERLOAD * link_mbps[id])
     time.sleep(_FILL_S)
     yield
-    rates = {id: flow.rates_mbps() for id, flow in faults.flows.items()}
+    rates = {id: flow.rates_mbps() for id, flow in lab.cross_traffic.items()}
     for id in rates:
-        faults.stop_cross_traffic(id)
+        lab.stop_cross_traffic(id)
     if rates:
         # The flow that fell furthest short of filling its path speaks for all.
         id = min(rates, key=lambda id: rates[id][0] / link_mbps[id])

@@ -8,11 +8,8 @@ from typing import Any
 from detsfc.admission import admit
 from detsfc.algorithms import load_algorithm
 from detsfc.errors import DetsfcError
-from detsfc.experiments.lab.audit import audit
 from detsfc.experiments.lab.capacity import check_probe_rate
-from detsfc.experiments.lab.faults import Faults
 from detsfc.experiments.lab.lab import Lab
-from detsfc.experiments.lab.supervisor import Supervisor, supervised
 from detsfc.experiments.report.console import say
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.experiments.studies import steps
@@ -39,11 +36,11 @@ def check(scenario: Scenario, requests: list[Request]) -> None:
 def conduct(lab: Lab, requests: list[Request]) -> None:
     lab.measurement.findings["faults"] = []
     for arm in lab.scenario.arms:
-        steps.remove_all(lab)
+        lab.remove_all()
         if steps.deploy(lab, requests, arm):
-            with supervised(lab) as supervisor, lab.witnessed():
-                _break_things(lab, supervisor)
-            if differences := audit(lab):
+            with lab.supervised(), lab.monitored():
+                _break_things(lab)
+            if differences := lab.audit():
                 raise DetsfcError(f"after the faults, {'; '.join(differences[:5])}")
 
 
@@ -56,44 +53,42 @@ def outage_ms(samples: Sequence[Sample], fault_ns: int) -> float | None:
     return max(min(back) - fault_ns, 0) / 1e6 if back else None
 
 
-def _break_things(lab: Lab, supervisor: Supervisor) -> None:
-    faults, first = Faults(lab), next(iter(lab.chains))
+def _break_things(lab: Lab) -> None:
+    first = next(iter(lab.chains))
     for name in (STAY, MOVE):
         if found := _find_cut(lab, keep_containers=name == STAY):
             id, (a, b), affected = found
-            _measure(lab, supervisor, name, id, affected, lambda: faults.set_link(a, b, False))  # noqa: B023
-            faults.set_link(a, b, True)
-            wait_for(lambda: not lab.control.status().links_down, "the link to return")
-            wait_for(supervisor.settled, "the lab to recover")
+            _measure(lab, name, id, affected, lambda: lab.cut(a, b, wait=False))  # noqa: B023
+            lab.restore(a, b)
         else:
             lab.warn(f"no chain here has a link for the fault '{name}'; try more chains")
-    node = lab.chains[first].record.request.source
-    _measure(lab, supervisor, VNF, first, [first], lambda: faults.kill_vnf(first, 0))
-    _measure(lab, supervisor, SWITCH, first, [first], lambda: faults.reconnect_switch(node))
-    _measure(lab, supervisor, CONTROLLER, first, [first], faults.kill_controller)
+    node = lab.chains[first].request.source
+    _measure(lab, VNF, first, [first], lambda: lab.chains[first].kill_vnf(0))
+    _measure(lab, SWITCH, first, [first], lambda: lab.reconnect_switch(node))
+    _measure(lab, CONTROLLER, first, [first], lab.kill_controller)
 
 
 def _measure(
     lab: Lab,
-    supervisor: Supervisor,
     name: str,
     victim: str,
     affected: Collection[str],
     strike: Callable[[], object],
 ) -> None:
-    scale = lab.wire.time_scale
+    scale = lab.scaling.time_scale
     start = {id: len(chain.run.samples) for id, chain in lab.chains.items()}
-    for id in lab.chains:
-        lab.send([id], None, (_VICTIM_MS if id == victim else _BYSTANDER_MS) * scale, in_turn=False)
+    for id, chain in lab.chains.items():
+        chain.start_probes(
+            None, (_VICTIM_MS if id == victim else _BYSTANDER_MS) * scale, in_turn=False
+        )
     time.sleep(lab.scenario.probes * _VICTIM_MS * scale / 1000)
-    heard = max((note.number for note in supervisor.journal.after()), default=0)
+    heard = max((note.number for note in lab.journal.after()), default=0)
     fault_ns = time.time_ns()
     strike()
-    wait_for(lambda: supervisor.journal.after(heard), f"the fault '{name}' to be noticed")
-    wait_for(supervisor.settled, "the lab to recover", longest_pause_s=0.1)
+    wait_for(lambda: lab.journal.after(heard), f"the fault '{name}' to be noticed")
+    lab.settle()
     time.sleep(_AFTERWARDS_S * scale)
-    lab.send(list(lab.chains), 0)
-    wait_for(lambda: not lab.collect(), "the last probes")
+    lab.stop_probes()
     samples = {id: chain.run.samples[start[id] :] for id, chain in lab.chains.items()}
     lost = {id: sum(s.received_ns is None for s in each) for id, each in samples.items()}
     fault: dict[str, Any] = {
@@ -111,7 +106,7 @@ def _measure(
 
 def _find_cut(lab: Lab, keep_containers: bool) -> tuple[str, tuple[str, str], list[str]] | None:
     """A chain, a link whose cut has the wished effect on it, and all the chains on that link."""
-    chains = lab.control.status().chains.values()
+    chains = lab.status().chains.values()
     placed = [(chain, chain.placement) for chain in chains if chain.placement]
     candidates = []
     for chain, placement in placed:

@@ -13,7 +13,7 @@ def check() -> None:
 
 
 def conduct(lab: Lab, requests: list[Request]) -> None:
-    cores = lab.emulator.cores
+    cores = lab.cores
     conditions: tuple[tuple[str, bool, list[int]], ...] = (
         ("pinned, no hog", True, []),
         ("pinned, hog on other cores", True, cores.apart),
@@ -21,10 +21,10 @@ def conduct(lab: Lab, requests: list[Request]) -> None:
     )
     for arm in lab.scenario.arms:
         for condition, pinned, hog_cores in conditions:
-            steps.remove_all(lab)
+            lab.remove_all()
             label = steps.label_for(lab, arm, condition)
             lab.measurement.disturbed_arms += [label] * bool(hog_cores)
             runs = steps.deploy(lab, requests, arm, label, pinned=pinned)
-            lab.emulator.set_hogs(len(cores.all) if hog_cores else 0, hog_cores)
+            lab.set_hogs(len(cores.all) if hog_cores else 0, hog_cores)
             steps.probe(lab, runs)
-            lab.emulator.set_hogs(0)
+            lab.set_hogs(0)

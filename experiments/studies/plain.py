@@ -9,7 +9,7 @@ from detsfc.model import Request
 def conduct(lab: Lab, requests: list[Request]) -> None:
     guarded = False
     for arm in lab.scenario.arms:
-        steps.remove_all(lab)
+        lab.remove_all()
         # All guarded arms get one guard, so that they can be compared.
         if arm.guard and not guarded:
             calibrating.pool(lab)

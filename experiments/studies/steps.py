@@ -12,7 +12,6 @@ from detsfc.experiments.results.measurement import ChainRun
 from detsfc.experiments.scenario.schema import Arm
 from detsfc.model import Request
 from detsfc.placement import Rejection
-from detsfc.testbed.network.network import in_parallel
 
 
 @contextlib.contextmanager
@@ -42,10 +41,17 @@ def deploy(
         f"{label or arm_label(arm)}: deploying {len(requests)} chains", len(requests)
     ) as show:
         for number, request in enumerate(requests, 1):
-            run = lab.add(request, arm, label, reserved=reserved, pinned=pinned)
-            lab.measurement.chains.append(run)
-            if not isinstance(run.outcome, Rejection):
-                accepted.append(run)
+            chain = lab.add(
+                request,
+                arm.algorithm,
+                arm.guard,
+                arm.hold,
+                label=label,
+                reserved=reserved,
+                pinned=pinned,
+            )
+            if not isinstance(chain, Rejection):
+                accepted.append(chain.run)
             show(number)
     return accepted
 
@@ -55,11 +61,7 @@ def probe(lab: Lab, runs: Sequence[ChainRun]) -> None:
     if runs:
         doing = f"{runs[0].arm}: sending {count} probes through each of {len(runs)} chains"
         with progress(doing, count * len(runs)) as show:
-            lab.probe(count, progress=lambda: show(sum(len(run.samples) for run in runs)))
-
-
-def remove_all(lab: Lab) -> None:
-    in_parallel(lab.remove, list(lab.chains), 4)
+            lab.probe(count, progress=show)
 
 
 def label_for(lab: Lab, arm: Arm, condition: str) -> str:

@@ -4,12 +4,11 @@ import time
 
 from detsfc.algorithms import load_algorithm
 from detsfc.errors import DetsfcError, InputError
-from detsfc.experiments.lab.chain import arm_label
+from detsfc.experiments.lab.chain import Chain, arm_label
 from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.experiments.studies import steps
 from detsfc.model import Request
-from detsfc.placement import Placement
 from detsfc.simulator import events, replay
 from detsfc.topology import Topology
 from detsfc.workload import Arrival, tidal_trace
@@ -35,11 +34,11 @@ def conduct(lab: Lab, _: list[Request]) -> None:
     findings.update(decisions=0, equal=0, timeline=[])
     began = time.monotonic()
     for arm in lab.scenario.arms:
-        with lab.witnessed():
+        with lab.monitored():
             _replay_live(lab, trace, arm, began)
             _wait(lab, time.monotonic() + _TAIL_S)
-            lab.send(list(lab.chains), 0)
-        steps.remove_all(lab)
+            lab.stop_probes()
+        lab.remove_all()
     if differing := findings["decisions"] - findings["equal"]:
         raise DetsfcError(f"the controller and the simulator differ on {differing} requests")
 
@@ -47,7 +46,7 @@ def conduct(lab: Lab, _: list[Request]) -> None:
 def _replay_live(lab: Lab, trace: list[Arrival], arm: Arm, first_began: float) -> None:
     """Events keep their order. If the host falls behind, later ones wait."""
     algorithm = load_algorithm(arm.algorithm)
-    expected = replay(lab.topology, lab.scenario.model, trace, algorithm, lab.margin(arm))
+    expected = replay(lab.topology, lab.scenario.model, trace, algorithm, lab.margin(arm.guard))
     findings, probes = lab.measurement.findings, lab.scenario.probes
     unit_s = _SECONDS_AN_ARRIVAL * len(trace) / trace[-1].time
     began, asked, accepted = time.monotonic(), 0, 0
@@ -60,17 +59,17 @@ def _replay_live(lab: Lab, trace: list[Arrival], arm: Arm, first_began: float) -
                 continue
             _wait(lab, began + at * unit_s)
             if leaves:
-                lab.remove(id)
+                lab.chains[id].remove()
             else:
-                run = lab.add(arrival.request, arm)
-                lab.measurement.chains.append(run)
+                chain = lab.add(arrival.request, arm.algorithm, arm.guard, arm.hold)
+                outcome = chain.placement if isinstance(chain, Chain) else chain
                 asked += 1
                 findings["decisions"] += 1
-                findings["equal"] += run.outcome == expected[number]
-                if isinstance(run.outcome, Placement):
+                findings["equal"] += outcome == expected[number]
+                if isinstance(chain, Chain):
                     accepted += 1
                     stay_ms = min(arrival.lifetime, trace[-1].time - at) * unit_s * 1000
-                    lab.send([id], probes, max(stay_ms / probes, _LEAST_INTERVAL_MS))
+                    chain.start_probes(probes, max(stay_ms / probes, _LEAST_INTERVAL_MS))
             findings["timeline"].append(
                 {
                     "seconds": time.monotonic() - first_began,

@@ -9,6 +9,7 @@ from controller_process import eventually, running
 
 from detsfc.controller.client import Controller, ControllerDown, command, prepare
 from detsfc.controller.codec import decode
+from detsfc.controller.errors import SwitchAway
 from detsfc.errors import DetsfcError, InputError
 from detsfc.model import Model
 from detsfc.placement import Rejection
@@ -44,7 +45,7 @@ def test_bad_input_and_failures_reach_the_caller_as_what_they_are(folder):
         Controller(folder).remove("x")
     with pytest.raises(DetsfcError, match="switch a is not connected") as failure:
         Controller(folder).deploy(request("x"), "det-sfcd")
-    assert failure.type is DetsfcError
+    assert failure.type is SwitchAway
 
 
 def test_the_file_of_an_algorithm_is_found_from_where_the_user_started(folder):
@@ -68,7 +69,7 @@ def test_a_malformed_call_is_refused_and_the_controller_lives_on(folder, monkeyp
         connection.sendall(line)
         connection.shutdown(socket.SHUT_WR)
         outcome, text = decode(connection.recv(4096))
-    assert (outcome, words in text) == ("refused", True)
+    assert (outcome, words in text) == ("InputError", True)
     assert Controller(folder).status().chains == {}
 
 

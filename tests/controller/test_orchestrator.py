@@ -32,7 +32,7 @@ def test_the_controller_decides_as_the_model_does(network, algorithm):
         outcomes.add(type(answer).__name__)
         expected = admit(twin, wish, load_algorithm(algorithm))
         assert getattr(answer, "placement", answer) == expected
-    assert outcomes == {"Chain", "Rejection"}
+    assert outcomes == {"Deployment", "Rejection"}
     network.check()
 
 

@@ -9,7 +9,7 @@ from controller_network import placement, request
 from fake_network import FakeNetwork
 from fake_switch import Overlap
 
-from detsfc.controller.records import Chain
+from detsfc.controller.records import Deployment
 from detsfc.controller.rules import Rule, rules_for
 from detsfc.model import MAX_VNFS, NO_MARGIN, Model, Vnf
 from detsfc.topology import Link, Node, Topology
@@ -118,7 +118,7 @@ def test_other_traffic_is_dropped_at_the_first_switch(network, node, site, tag, 
 
 def test_the_highest_tag_fits_the_fields_that_carry_it(network):
     longest = placement("abc", (1,) * MAX_VNFS)
-    chain = Chain(request("x"), "det-sfcd", NO_MARGIN, True, MAX_TAG, longest)
+    chain = Deployment(request("x"), "det-sfcd", NO_MARGIN, True, MAX_TAG, longest)
     network.fabric.steer({MAX_TAG: rules_for(network.wiring, chain)})
     network.check_steering(chain)
     vlans = {flow.match["vlan_vid"] for flow in network.switches["b"].flows}

@@ -7,7 +7,7 @@ from detsfc.controller.event_log import KEPT_EVENTS, EventLog
 from detsfc.errors import DetsfcError
 
 
-@pytest.mark.parametrize("id", ["../x", "Chain", "東京\n", '"}]', "\udc80"])
+@pytest.mark.parametrize("id", ["../x", "Deployment", "東京\n", '"}]', "\udc80"])
 def test_any_id_stays_text_through_a_restart(network, id):
     chain = network.deploy(request(id))
     network.start()
@@ -20,7 +20,7 @@ def test_any_id_stays_text_through_a_restart(network, id):
     [
         (b"", "is damaged"),
         (b"\xff\xfe[", "is damaged"),
-        (b'[1,{"Chain":{}}]', "is damaged"),
+        (b'[1,{"Deployment":{}}]', "is damaged"),
         (b'[1,{"Popen":{}}]', "is damaged"),
         (b"[1,7]", "is damaged"),
         (b'[2,{"Novel":{}}]', "has format 2, and this version reads 1"),

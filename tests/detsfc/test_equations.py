@@ -3,7 +3,7 @@ from small_networks import network_of, request_of
 
 from detsfc import Model, Placement, modeled_ms, processing_ms, profit
 from detsfc.equations import FULL_COST, deployment_cost
-from detsfc.latency import stages_ms
+from detsfc.stages import stages_of
 
 PLACEMENT = Placement(("a", "m", "b"), (0, 1, 1, 2), (1, 1, 2, 2), 100.0)
 
@@ -20,7 +20,8 @@ def test_processing_times_match_a_calculation_by_hand():
 def test_stages_follow_the_packet_and_sum_to_the_modeled_latency():
     network, sending = network_of(("a", "m", 100), ("m", "b", 40)), 0.04096
     expected = [sending, 0.92606, 0.5 + sending, 1.15, sending, 2.375, 0.2 + sending, 4.0, sending]
-    assert stages_ms(network, request_of(), PLACEMENT) == pytest.approx(expected)
+    stages = stages_of(network, request_of(), PLACEMENT)
+    assert [stage.modeled_ms for stage in stages] == pytest.approx(expected)
     assert modeled_ms(network, request_of(), PLACEMENT) == pytest.approx(sum(expected))
 
 

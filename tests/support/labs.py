@@ -9,9 +9,8 @@ import time
 import lab_algorithm
 import numpy as np
 
-from detsfc.experiments.lab.opening import open_lab
-from detsfc.experiments.results.measurement import Measurement
-from detsfc.experiments.scenario.schema import Arm, Emulation, Scenario
+from detsfc.experiments import emulate
+from detsfc.experiments.scenario.schema import Emulation, Scenario
 from detsfc.model import DEFAULT_CHAIN, Model, Request
 from detsfc.testbed.host.commands import run
 from detsfc.testbed.host.ownership import STATE
@@ -32,15 +31,13 @@ def topology_of(*links):
 
 def small_lab(links, chain=DEFAULT_CHAIN, **emulation):
     scenario = Scenario(model=Model(chain=chain), emulation=Emulation(**emulation))
-    measurement = Measurement("run", topology_of(*links), {})
-    return open_lab(scenario, measurement, print, calibration_probes=0)
+    return emulate(scenario, topology=topology_of(*links), supervise=False, calibrate=False)
 
 
 @contextlib.contextmanager
 def emptied_afterwards(lab):
     yield lab
-    for id in list(lab.chains):
-        lab.remove(id)
+    lab.remove_all()
 
 
 def request_on(walk, positions, cores=None, rate_mbps=20, budget_ms=500, **more):
@@ -53,15 +50,15 @@ def request_on(walk, positions, cores=None, rate_mbps=20, budget_ms=500, **more)
 def add(lab, *where, hold=False, reserved=True, **what):
     """Deploys ``request_on(*where, **what)``, and returns the live chain."""
     request = request_on(*where, **what)
-    placed = lab.add(request, Arm(AS_NAMED, hold=hold), reserved=reserved)
-    assert placed.outcome == lab_algorithm.named_placement(request)
-    return lab.chains[request.id]
+    chain = lab.add(request, AS_NAMED, hold=hold, reserved=reserved)
+    assert chain.run.outcome == lab_algorithm.named_placement(request)
+    return chain
 
 
 def probe(lab, chain, count=10, interval_ms=0):
     """Sends probes through one chain, and returns their samples."""
     before = len(chain.run.samples)
-    lab.send([chain.id], count, interval_ms, in_turn=not interval_ms)
+    chain.start_probes(count, interval_ms, in_turn=not interval_ms)
     while lab.emulator.probes.collect() & {chain.tag}:
         time.sleep(0.05)
     return chain.run.samples[before:]
@@ -74,7 +71,7 @@ def assert_carries(lab, chain):
     assert len(samples) == 5
     for sample in samples:
         assert sample.received_ns and sample.proven
-        assert len(sample.visits) == len(lab.scenario.model.chain)
+        assert len(sample.visits) == len(lab.scenario.model.chain_of(chain.request))
         instants = [sample.sent_ns, *itertools.chain(*sample.visits), sample.received_ns]
         assert instants == sorted(instants)
 
@@ -97,29 +94,24 @@ def usual_rates_mbps(flow):
 
 def ping_ms(chain, payload_bytes=56):
     """The least round trip of five."""
-    ends = chain.running.ends
-    words = "-c5", "-i0.1", f"-w{PATIENCE_S}", f"-s{payload_bytes}", ends.addresses[1]
-    return float(re.search(r"min/\S+ = ([\d.]+)", ends.source.run("ping", *words))[1])
+    words = "-c5", "-i0.1", f"-w{PATIENCE_S}", f"-s{payload_bytes}", chain.destination.address
+    return float(
+        re.search(r"min/\S+ = ([\d.]+)", chain.source.run("ping", *words, check=True).stdout)[1]
+    )
 
 
 @contextlib.contextmanager
 def sockets(chain, port, kind=socket.SOCK_DGRAM):
     """A socket at the source, one that is bound at the destination, and the latter's address."""
-    ends = chain.running.ends
-    with ends.source.entered():
+    with chain.source.entered():
         near = socket.socket(type=kind)
-    with ends.destination.entered():
+    with chain.destination.entered():
         far = socket.socket(type=kind)
     with near, far:
         near.settimeout(PATIENCE_S)
         far.settimeout(PATIENCE_S)
-        far.bind((ends.addresses[1], port))
+        far.bind((chain.destination.address, port))
         yield near, far, far.getsockname()
-
-
-def counters(lab, chain):
-    lab.note_counters(chain)
-    return chain.run.counters
 
 
 def ofctl(dpid, command, *words):

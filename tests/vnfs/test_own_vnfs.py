@@ -10,10 +10,7 @@ import own_vnfs
 import pytest
 
 from detsfc.errors import DetsfcError
-from detsfc.experiments.lab.opening import open_lab
-from detsfc.experiments.results.measurement import Measurement
-from detsfc.experiments.scenario.schema import Emulation, Scenario
-from detsfc.model import MAX_VNFS, Model, Vnf
+from detsfc.model import MAX_VNFS, Vnf
 
 pytestmark = pytest.mark.testbed
 
@@ -45,9 +42,7 @@ def python(name, **options):
 
 
 def lab_with(chain, runtime):
-    scenario = Scenario(model=Model(chain=chain), emulation=Emulation(runtime=runtime))
-    measurement = Measurement("run", labs.topology_of(("a", "b", 10)), {})
-    return open_lab(scenario, measurement, print, calibration_probes=0)
+    return labs.small_lab([("a", "b", 10)], chain, runtime=runtime)
 
 
 @pytest.fixture(scope="module")
@@ -104,10 +99,10 @@ def test_a_bridge_alone_takes_its_modeled_time_and_its_faults_are_named(images):
             (own_vnfs.EXITS_AT_FIRST_PACKET, r"stopped: .*TypeError.*\(exit status 1\)"),
             (own_vnfs.CUTS_THE_TRAILER, "forwarded a packet without its trailer"),
         ):
-            lab.wire.options["mine"] = {"image": images[1], "command": command}
+            lab.scaling.options["mine"] = {"image": images[1], "command": command}
             with pytest.raises(DetsfcError, match=f"^VNF mine .*{cause}"):
                 labs.add(lab, "a-b", "0")
-        lab.wire.options["mine"] = {"image": images[1], "command": own_vnfs.BRIDGES}
+        lab.scaling.options["mine"] = {"image": images[1], "command": own_vnfs.BRIDGES}
         chain = labs.add(lab, "a-b", "0")
         labs.assert_carries(lab, chain)
         # 20 ms by Eq. 10, against microseconds for the image itself.
@@ -124,7 +119,7 @@ def test_a_class_that_fails_is_named_with_its_line():
             (python("Slow", ms="1"), r"could not start: TypeError: .* \(own.py, line 8\)"),
             (python("Slow", sm=1), "could not start: TypeError: .* keyword argument 'sm'"),
         ):
-            lab.wire.options["mine"] = options
+            lab.scaling.options["mine"] = options
             with pytest.raises(DetsfcError, match=f"^VNF mine .*{cause}"):
                 labs.add(lab, "a-b", "0")
 
@@ -133,7 +128,7 @@ def test_the_longest_chain_carries_the_largest_packet():
     kinds = ["layer1", *["python", "ids"] * (MAX_VNFS // 2 - 1), "gateway"]
     chain = tuple(Vnf(f"v{n}", kind, 1) for n, kind in enumerate(kinds))
     with lab_with(chain, "process") as lab:
-        lab.wire.options |= {v.name: python("Slow", ms=0) for v in chain if v.kind == "python"}
+        lab.scaling.options |= {v.name: python("Slow", ms=0) for v in chain if v.kind == "python"}
         live = labs.add(lab, "a-b", "0" * 8 + "1" * 8)
         labs.assert_carries(lab, live)
         with labs.sockets(live, 5000) as (near, far, address):

@@ -57,7 +57,7 @@ def demo(
     """Open the live lab: a dashboard and an API on a testbed that you may break. Needs root."""
     from detsfc.experiments.bootstrap import require_root
     from detsfc.experiments.dashboard import preset
-    from detsfc.experiments.studies import preparing
+    from detsfc.experiments.lab import preparing
 
     settings = preset.demo_scenario(
         scenario,

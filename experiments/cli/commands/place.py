@@ -14,10 +14,11 @@ from detsfc.algorithms import BUILT_IN, Algorithm, load_algorithm
 from detsfc.equations import profit
 from detsfc.experiments.report.console import say
 from detsfc.experiments.scenario.schema import Scenario
-from detsfc.latency import modeled_ms, stages_ms
+from detsfc.latency import modeled_ms
 from detsfc.model import Request
 from detsfc.placement import Rejection
 from detsfc.simulator import events
+from detsfc.stages import stages_of
 from detsfc.state import NetworkState
 from detsfc.workload import Arrival
 
@@ -95,7 +96,7 @@ def _decide(network: NetworkState, request: Request, algorithm: Algorithm) -> di
         "cores": answer.cores,
         "eta_mbps": answer.eta_mbps,
         "modeled_ms": modeled_ms(network, request, answer),
-        "stages_ms": stages_ms(network, request, answer),
+        "stages_ms": [stage.modeled_ms for stage in stages_of(network, request, answer)],
         "profit": profit(network.model, request, answer),
     }
 

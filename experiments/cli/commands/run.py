@@ -65,10 +65,11 @@ def run(
 ) -> None:
     from detsfc.experiments import report
     from detsfc.experiments.bootstrap import require_root
-    from detsfc.experiments.studies import preparing
+    from detsfc.experiments.lab import preparing
+    from detsfc.experiments.studies.preparing import choose_scenario
 
     names = dict.fromkeys(algorithm or ["det-sfcd"] * (guard or hold))
-    experiment, settings = preparing.choose_scenario(
+    experiment, settings = choose_scenario(
         what,
         scenario,
         topology=topology,

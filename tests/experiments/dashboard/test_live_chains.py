@@ -9,29 +9,26 @@ from detsfc.experiments.dashboard.errors import Conflict
 from detsfc.experiments.dashboard.limits import MAX_CHAINS
 from detsfc.experiments.dashboard.live_chains import LiveChains
 from detsfc.experiments.lab.journal import Journal
-from detsfc.experiments.results.measurement import ChainRun
 from detsfc.experiments.scenario.schema import Arm
 from detsfc.model import Request
-from detsfc.placement import Placement
 
 
 class PaperLab:
     def __init__(self):
         self.chains, self.measurement = {}, None
-        self.wire = SimpleNamespace(time_scale=1)
-        self.emulator = SimpleNamespace(network=SimpleNamespace(switches={"A": 1, "B": 2}))
+        self.scaling = SimpleNamespace(ms=float)
+        self.journal, self.check_nodes = Journal(), lambda *names: None
 
-    def add(self, request, arm, label, reserved):
+    def add(self, request, *arm, reserved):
         if request.id == "broken":
             raise DetsfcError("a container did not start")
         self.chains[request.id] = request
-        placement = Placement(("A", "B"), (0,), (1,), 1)
-        return ChainRun(request, label, arm.algorithm, False, False, 10, placement)
+        return SimpleNamespace(run=SimpleNamespace(profit=1, deploy_ms=1))
 
 
 def test_unnamed_chains_get_free_names_up_to_the_limit_and_a_failure_takes_no_place():
     lab = PaperLab()
-    chains = LiveChains(lab, Journal(), lambda: None)
+    chains = LiveChains(lab, lambda: None)
 
     def add(id):
         chains.add(Request(id, "A", "B", 1, 1, 0, 1, 10), Arm())

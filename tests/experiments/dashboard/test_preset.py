@@ -6,7 +6,7 @@ from detsfc.experiments.dashboard.client import Client
 from detsfc.experiments.dashboard.limits import MAX_CROSS_MBPS
 from detsfc.experiments.dashboard.live_lab import offered_algorithms
 from detsfc.experiments.dashboard.preset import demo_scenario
-from detsfc.experiments.lab.wire import Wire
+from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.topologies import load_topology
 
@@ -14,7 +14,7 @@ from detsfc.topologies import load_topology
 def test_cross_traffic_can_fill_every_link_of_the_default_lab():
     scenario = demo_scenario(None)
     links = load_topology(scenario.topology).links
-    assert 1.2 * max(map(Wire(scenario).link_mbps, links)) < MAX_CROSS_MBPS
+    assert 1.2 * max(map(Scaling(scenario).link_mbps, links)) < MAX_CROSS_MBPS
 
 
 def test_flags_win_over_the_file_and_the_file_over_the_preset(tmp_path):

@@ -1,8 +1,10 @@
 import random
+from dataclasses import replace
 
 from detsfc.experiments.dashboard.meter import RECENT_PROBES, Meter
 from detsfc.experiments.dashboard.recording import Recording
 from detsfc.experiments.results.measurement import ChainRun, Measurement
+from detsfc.experiments.scenario.schema import Arm
 from detsfc.model import Request
 from detsfc.placement import Rejection
 from detsfc.testbed.probing.samples import Sample, Stall
@@ -16,27 +18,21 @@ def new_run(id):
     return ChainRun(request, "arm", "det-sfcd", False, False, 10, Rejection("cpu"))
 
 
-def new_measurement():
-    return Measurement("demo", Topology("none", (), ()), {})
+def new_measurement(*runs):
+    return Measurement("demo", Topology("none", (), ()), {}, chains=list(runs))
 
 
 def test_a_long_lecture_keeps_the_newest_probes_and_says_what_it_let_go():
     chance, measurement = random.Random(1), new_measurement()
     recording = Recording(measurement, kept_probes=200, kept_stalls=10_000)
     runs = [new_run(name) for name in "abc"]
-    for owner, run in enumerate(runs):
-        recording.enter(run, owner)
-    handed_out = []
+    measurement.chains += runs
     for tick in range(5000):
         chance.choice(runs).samples.append(Sample(tick, tick * MS, (tick + 1) * MS))
         measurement.host.stalls.append(Stall(0, tick * MS, tick * MS + 1))
         measurement.host.speeds.append((tick * MS, 1.0))
-        if chance.random() < 0.3:
-            handed_out += [sample.sequence for _, _, sample in recording.fresh()]
         recording.trim(runs)
         assert sum(len(run.samples) for run in runs) < 250
-    handed_out += [sample.sequence for _, _, sample in recording.fresh()]
-    assert sorted(handed_out) == list(range(5000))
 
     measurement.host.watched_s = 5.0
     saved = recording.snapshot(began_ns=0)
@@ -56,23 +52,22 @@ def test_stalls_are_bounded_even_without_probes():
 
 
 def test_the_oldest_requests_are_forgotten_but_never_a_live_one():
-    recording, runs = Recording(new_measurement(), kept_runs=3), [new_run(n) for n in "abcde"]
-    for owner, run in enumerate(runs):
-        recording.enter(run, owner)
+    runs = [new_run(name) for name in "abcde"]
+    recording = Recording(new_measurement(*runs), kept_runs=3)
     recording.trim([runs[0]])
     assert [run.request.id for run in recording.snapshot(0).chains] == ["a", "d", "e"]
 
 
 def test_a_name_that_was_used_again_is_saved_under_one_of_its_own():
-    recording = Recording(new_measurement())
-    for owner, name in [(1, "a"), (2, "a"), (1, "a"), (3, "a (2)")]:
-        recording.enter(new_run(name), owner)
+    first = new_run("a")
+    runs = first, new_run("a"), replace(first, arm="with buffer"), new_run("a (2)")
+    recording = Recording(new_measurement(*runs))
     names = [run.request.id for run in recording.snapshot(0).chains]
     assert names == ["a", "a (3)", "a", "a (2)"]
 
 
 def test_the_meter_judges_the_latest_probes_and_counts_a_lost_one_as_not_on_time():
-    meter = Meter("a", budget_ms=10)
+    meter = Meter("a", 10, Arm())
     latencies_ms = [99] * 400 + [5] * (RECENT_PROBES - 5) + [12] * 4 + [None]
     for number, latency_ms in enumerate(latencies_ms, 1):
         sent_ns = number * 200 * MS

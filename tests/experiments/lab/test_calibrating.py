@@ -6,8 +6,6 @@ import labs
 import pytest
 
 from detsfc.experiments.lab import calibrating
-from detsfc.experiments.lab.wire import links_by_stage
-from detsfc.experiments.scenario.schema import Arm
 from detsfc.testbed.probing.calibration import fit
 
 pytestmark = pytest.mark.testbed
@@ -19,10 +17,10 @@ def test_an_old_round_is_renewed_for_the_prediction_and_leaves_no_trace(monkeypa
     with labs.small_lab([("a", "b", 10)], labs.FIREWALL_AND_GATEWAY, **settings) as lab:
         lab.emulator.probes.capture = captured = []
         calibrating.calibrate(lab, 4)
-        guard = lab.margin(Arm("det-sfcd", guard=True))
+        guard = lab.margin()
         assert guard == lab.calibration.overhead(9)
         request = dataclasses.replace(labs.request_on("a-b", "01"), id="calibration 0")
-        run = lab.add(request, Arm("det-sfcd"))
+        run = lab.add(request).run
         first = run.stages
 
         monkeypatch.setattr(calibrating, "_FRESH_S", 3600)
@@ -33,10 +31,12 @@ def test_an_old_round_is_renewed_for_the_prediction_and_leaves_no_trace(monkeypa
         calibrating.predict_afresh(lab)
         _, renewed = lab.rounds
         modeled = [stage.modeled_ms for stage in first]
-        expected = fit(renewed.trials, (), 1).predicted_ms(modeled, links_by_stage(run.outcome))
-        assert [stage.predicted_ms for stage in run.stages] == expected
+        expected = fit(renewed.trials, (), 1).predicted_ms(
+            modeled, [s.hops for s in lab.chains[request.id].record.stages if s.kind == "link"]
+        )
+        assert [stage.predicted_ms for stage in run.stages] == pytest.approx(expected)
         assert run.stages != first
-        assert lab.margin(Arm("det-sfcd", guard=True)) == guard
+        assert lab.margin() == guard
         assert list(lab.control.status().chains) == [request.id]
         assert (captured, run.samples, lab.measurement.host.watched_s) == ([], [], 0)
 

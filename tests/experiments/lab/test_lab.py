@@ -15,9 +15,6 @@ import psutil
 import pytest
 
 from detsfc.errors import InputError
-from detsfc.experiments.lab.audit import audit
-from detsfc.experiments.lab.faults import Faults
-from detsfc.experiments.scenario.schema import Arm
 from detsfc.placement import Rejection
 
 pytestmark = pytest.mark.testbed
@@ -41,7 +38,7 @@ def shared_lab():
 def lab(shared_lab):
     with labs.emptied_afterwards(shared_lab):
         yield shared_lab
-    assert audit(shared_lab) == []
+    assert shared_lab.audit() == []
 
 
 @pytest.mark.parametrize(
@@ -65,16 +62,18 @@ def test_chains_that_share_both_ends_keep_to_their_own_vnfs(lab):
         chains = list(pool.map(lambda at: labs.add(lab, "a-b-c", at), ["0012", "0012", "1222"]))
     for count, chain in enumerate(chains, 3):
         labs.probe(lab, chain, 1)  # Behind any datagram that is left from going live.
-        labs.counters(lab, chain).clear()
+        chain.counters().clear()
         samples = labs.probe(lab, chain, count)
         assert [sample.proven and bool(sample.received_ns) for sample in samples] == [True] * count
-    assert [labs.counters(lab, chain)["ids"]["received"] for chain in chains] == [3, 4, 5]
+    assert [chain.counters()["ids"]["received"] for chain in chains] == [3, 4, 5]
 
 
 def test_a_tag_serves_a_new_chain_on_another_walk(lab):
     old, other = labs.add(lab, "a-b-c", "0112"), labs.add(lab, "a-b", "0011")
     labs.assert_carries(lab, old)
-    lab.remove(old.id)
+    old.remove()
+    with pytest.raises(InputError, match="no chain"):
+        old.remove()
     new = labs.add(lab, "a-b", "1111")
     assert new.tag == old.tag
     labs.assert_carries(lab, new)
@@ -84,11 +83,9 @@ def test_a_tag_serves_a_new_chain_on_another_walk(lab):
 def test_a_rejected_or_repeated_request_changes_nothing(lab):
     chain = labs.add(lab, "a-b", "0011")
     hopeless = labs.request_on("a-far", "0011", budget_ms=10)
-    assert isinstance(lab.add(hopeless, Arm("det-sfcd")).outcome, Rejection)
+    assert isinstance(lab.add(hopeless, "det-sfcd"), Rejection)
     with pytest.raises(InputError, match="already"):
-        lab.add(chain.record.request, Arm("det-sfcd"))
-    with pytest.raises(InputError, match="no chain"):
-        lab.remove(hopeless.id)
+        lab.add(chain.record.request, "det-sfcd")
     assert list(lab.chains) == [chain.id]
     labs.assert_carries(lab, chain)
 
@@ -121,11 +118,10 @@ def test_fewer_cores_raise_the_latency(lab):
 
 
 def test_a_link_of_10_mbps_carries_about_that(lab):
-    faults = Faults(lab)
-    faults.start_cross_traffic("flow", ["a", "ten"], 16)
-    offered_mbps, carried_mbps = labs.usual_rates_mbps(faults.flows["flow"])
-    _, mean_mbps = faults.flows["flow"].rates_mbps()
-    faults.stop_cross_traffic("flow")
+    lab.start_cross_traffic("flow", ["a", "ten"], 16)
+    offered_mbps, carried_mbps = labs.usual_rates_mbps(lab.cross_traffic["flow"])
+    _, mean_mbps = lab.cross_traffic["flow"].rates_mbps()
+    lab.stop_cross_traffic("flow")
     assert offered_mbps > 12
     assert carried_mbps > 8 and mean_mbps < 10.1
 
@@ -143,16 +139,15 @@ def test_a_chain_is_held_to_its_eta(lab):
                     received += len(far.recv(2000))
             time.sleep(0.005)
     assert 0.5 < received * 8 / elapsed_s / 1e6 < 1.05
-    assert labs.counters(lab, chain)["edge"]["over_rate"] > sent / 1200 / 2
+    assert chain.counters()["edge"]["over_rate"] > sent / 1200 / 2
 
 
 def test_only_a_reserved_chain_keeps_its_share_of_a_full_link(lab):
     wishes = {"rate_mbps": 0.4, "budget_ms": 100}
     chains = [labs.add(lab, "a-one", "0011", reserved=on, **wishes) for on in (True, False)]
-    faults = Faults(lab)
-    faults.start_cross_traffic("flow", ["a", "one"], 2)
+    lab.start_cross_traffic("flow", ["a", "one"], 2)
     reserved, unreserved = (labs.probe(lab, chain, 20, 40) for chain in chains)
-    faults.stop_cross_traffic("flow")
+    lab.stop_cross_traffic("flow")
     assert all(sample.received_ns for sample in reserved)
     # The link's queue holds 115 ms, and a reserved packet waits for one frame of 12 ms at most.
     waited_ms = statistics.median(sample.latency_ms or math.inf for sample in unreserved)
@@ -171,16 +166,16 @@ def test_the_buffer_holds_probes_and_ordinary_traffic_until_the_budget(lab):
 def test_the_buffer_delivers_late_packets_and_counts_them(lab):
     # b/eta is 82 ms in all for a probe, and twice the budget for 1250 bytes.
     chain = labs.add(lab, "a-b", "0011", rate_mbps=0.25, budget_ms=100, hold=True)
-    labs.counters(lab, chain).clear()
+    chain.counters().clear()
     with labs.sockets(chain, 9000) as (near, far, address):
         for _ in range(3):
             near.sendto(bytes(1222), address)
             assert far.recv(2000) == bytes(1222)
-    assert labs.counters(lab, chain)["edge"]["late"] >= 3
-    assert labs.counters(lab, chain)["edge"]["delivered"] >= 3
+    assert chain.counters()["edge"]["late"] >= 3
+    assert chain.counters()["edge"]["delivered"] >= 3
 
 
 def test_cross_traffic_that_would_shut_the_probes_out_is_refused(lab):
     with pytest.raises(InputError, match=r"of the switches' core.*rate scale"):
-        Faults(lab).start_cross_traffic("flood", ["a", "b", "c"], 1000)
+        lab.start_cross_traffic("flood", ["a", "b", "c"], 1000)
     assert lab.control.status().paths == {}

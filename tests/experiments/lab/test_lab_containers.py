@@ -10,9 +10,6 @@ import labs
 import pytest
 
 from detsfc.errors import DetsfcError
-from detsfc.experiments.lab.audit import audit
-from detsfc.experiments.lab.faults import Faults
-from detsfc.experiments.scenario.schema import Arm
 from detsfc.testbed.containers import engine
 from detsfc.testbed.probing.calibration import Calibration
 from detsfc.wiring import vnf_ports
@@ -36,9 +33,9 @@ def test_probes_prove_each_vnf(lab, chain):
 
 
 def test_ping_crosses_the_chain_and_its_replies_skip_the_vnfs(lab, chain):
-    before = {part: dict(counts) for part, counts in labs.counters(lab, chain).items()}
+    before = {part: dict(counts) for part, counts in chain.counters().items()}
     assert labs.ping_ms(chain) > 0
-    after = labs.counters(lab, chain)
+    after = chain.counters()
     entered = after["edge"]["entered"] - before["edge"]["entered"]
     assert after["edge"]["replies"] - before["edge"].get("replies", 0) >= 5
     assert 5 <= after["gateway"]["signed"] - before["gateway"]["signed"] <= entered
@@ -64,7 +61,7 @@ def test_the_firewall_drops_a_denied_port_alone(lab, chain):
         denied[1].setblocking(False)
         with pytest.raises(BlockingIOError):
             denied[1].recv(100)
-    assert labs.counters(lab, chain)["firewall"]["denied"] == 1
+    assert chain.counters()["firewall"]["denied"] == 1
 
 
 def test_the_ids_drops_a_signature_alone(lab, chain):
@@ -72,7 +69,7 @@ def test_the_ids_drops_a_signature_alone(lab, chain):
         near.sendto(b"GET /../../etc/passwd", address)
         near.sendto(b"GET /etc/hosts", address)
         assert far.recv(100) == b"GET /etc/hosts"
-    assert labs.counters(lab, chain)["ids"]["alerts"] == 1
+    assert chain.counters()["ids"]["alerts"] == 1
 
 
 def test_containers_are_pinned_limited_and_unprivileged(lab, chain):
@@ -105,14 +102,14 @@ def test_a_deployment_that_fails_half_way_is_rolled_back_whole(lab, chain, block
     before = lab.control.status()
     namespace.ip(f"link add {name} type veth peer name blocker")
     with pytest.raises((DetsfcError, OSError)):
-        lab.add(labs.request_on("a-b-c", "0112"), Arm(labs.AS_NAMED))
+        lab.add(labs.request_on("a-b-c", "0112"), labs.AS_NAMED)
     if "blocker" in namespace.run("ip", "link"):
         namespace.ip("link delete blocker")
     after = lab.control.status()
     assert (after.chains, after.node_load) == (before.chains, before.node_load)
     assert f"chain{tag}" not in network.site("a", 1).run("ip", "link")
     assert len(engine.labelled(lab.emulator.runtime.client)) == 4
-    assert audit(lab) == []
+    assert lab.audit() == []
 
 
 def test_the_audit_finds_a_stray_container_and_a_stray_port(lab, chain):
@@ -120,7 +117,7 @@ def test_the_audit_finds_a_stray_container_and_a_stray_port(lab, chain):
     stray = lab.emulator.runtime.start(lab.emulator.cores.vnfs[:1], 0.1)
     switch.namespace.ip("link add p20000 type veth peer name other")
     try:
-        assert audit(lab) == [
+        assert lab.audit() == [
             "switch b has a stray VNF port 20000",
             f"container {stray.name} is stray",
         ]
@@ -133,27 +130,27 @@ def test_the_audit_finds_a_stray_container_and_a_stray_port(lab, chain):
 def test_a_stopped_vnf_stops_its_chain_and_no_other(lab, chain):
     doomed = labs.add(lab, "a-b-c", "0112")
     labs.assert_carries(lab, doomed)
-    Faults(lab).kill_vnf(doomed.id, 2)
+    doomed.kill_vnf(2)
     assert [sample.received_ns for sample in labs.probe(lab, doomed, 1, 1)] == [None]
     labs.assert_carries(lab, chain)
-    assert any(line.startswith(f"{doomed.id} should have VNFs") for line in audit(lab))
+    assert any(line.startswith(f"{doomed.id} should have VNFs") for line in lab.audit())
     with pytest.raises(DetsfcError, match=f"VNF ids of chain {doomed.id} stopped"):
         lab.collect()
-    lab.remove(doomed.id)
-    assert audit(lab) == []
+    doomed.remove()
+    assert lab.audit() == []
 
 
 @pytest.mark.parametrize("guard", [False, True])
 def test_only_a_guarded_chain_has_real_time_vnfs(lab, guard, monkeypatch):
     monkeypatch.setattr(lab, "calibration", Calibration(service_factor=1.1))
     request = labs.request_on("a-b", "0011")
-    lab.add(request, Arm("det-sfcd", guard=guard))
+    lab.add(request, "det-sfcd", guard=guard)
     try:
         instances = lab.chains[request.id].running.instances.values()
         policies = {os.sched_getscheduler(each.sandboxes[0].pid) for each in instances}
         labs.assert_carries(lab, lab.chains[request.id])
     finally:
-        lab.remove(request.id)
+        lab.chains[request.id].remove()
     allowed = lab.emulator.realtime and len(lab.emulator.cores.all) > 1
     realtime = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
     assert policies == {realtime if guard and allowed else os.SCHED_OTHER}

@@ -4,8 +4,6 @@ import labs
 import psutil
 import pytest
 
-from detsfc.experiments.lab.faults import Faults
-
 pytestmark = pytest.mark.testbed
 
 
@@ -42,9 +40,8 @@ def test_paced_vnfs_wait_instead_of_working(lab, chain):
 
 
 def test_the_scales_turn_10_gbps_into_2_mbps(lab):
-    faults = Faults(lab)
-    faults.start_cross_traffic("flow", ["a", "b"], 4)
-    _, carried_mbps = labs.usual_rates_mbps(faults.flows["flow"])
-    _, mean_mbps = faults.flows["flow"].rates_mbps()
-    faults.stop_cross_traffic("flow")
+    lab.start_cross_traffic("flow", ["a", "b"], 4)
+    _, carried_mbps = labs.usual_rates_mbps(lab.cross_traffic["flow"])
+    _, mean_mbps = lab.cross_traffic["flow"].rates_mbps()
+    lab.stop_cross_traffic("flow")
     assert carried_mbps > 1.5 and mean_mbps < 2.05

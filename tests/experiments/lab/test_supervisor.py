@@ -7,9 +7,6 @@ import labs
 import pytest
 
 from detsfc.errors import InputError
-from detsfc.experiments.lab.audit import audit
-from detsfc.experiments.lab.faults import Faults
-from detsfc.experiments.lab.supervisor import supervised
 from detsfc.testbed.host.commands import wait_for
 
 pytestmark = pytest.mark.testbed
@@ -18,18 +15,18 @@ LINKS = [("a", "b", 1), ("b", "d", 1), ("a", "c", 5), ("c", "d", 5), ("d", "leaf
 
 
 class Scene:
-    def __init__(self, lab, supervisor):
-        self.lab, self.supervisor, self.faults = lab, supervisor, Faults(lab)
-        self.heard = max((note.number for note in supervisor.journal.after()), default=0)
+    def __init__(self, lab):
+        self.lab = lab
+        self.heard = max((note.number for note in lab.journal.after()), default=0)
 
     def kinds(self):
-        return [note.kind for note in self.supervisor.journal.after(self.heard)]
+        return [note.kind for note in self.lab.journal.after(self.heard)]
 
     def recover(self, kind):
         """Waits for that kind of note and for rest. Then everything must agree."""
         wait_for(lambda: kind in self.kinds(), f"a note of the kind {kind}", 60)
-        wait_for(self.supervisor.settled, "the lab to settle", 60, 0.1)
-        assert audit(self.lab) == []
+        wait_for(self.lab.settled, "the lab to settle", 60, 0.1)
+        assert self.lab.audit() == []
 
 
 def containers(chain):
@@ -39,22 +36,22 @@ def containers(chain):
 @pytest.fixture(scope="module")
 def running():
     opened = labs.small_lab(LINKS, labs.FIREWALL_AND_GATEWAY, runtime="docker", service="paced")
-    with opened as lab, supervised(lab) as supervisor:
-        yield lab, supervisor, labs.add(lab, "a-c-d", "01")
+    with opened as lab, lab.supervised():
+        yield lab, labs.add(lab, "a-c-d", "01")
 
 
 @pytest.fixture
 def scene(running):
-    lab, supervisor, bystander = running
-    scene, before = Scene(lab, supervisor), containers(bystander)
+    lab, bystander = running
+    scene, before = Scene(lab), containers(bystander)
     bystander.run.samples.clear()
-    lab.send([bystander.id], None, 30, in_turn=False)
+    bystander.start_probes(None, 30, in_turn=False)
     yield scene
-    lab.send([bystander.id], 0)
+    bystander.start_probes(0)
     for id in set(lab.chains) - {bystander.id}:
-        lab.remove(id)
-    for link in list(scene.faults.cut):
-        scene.faults.set_link(*link, True)
+        lab.chains[id].remove()
+    for link in list(lab.links_cut):
+        scene.lab.restore(*link, wait=False)
     wait_for(lambda: not lab.control.status().links_down and not lab.collect(), "calm")
     assert bystander.run.samples
     assert all(sample.received_ns and sample.proven for sample in bystander.run.samples)
@@ -65,7 +62,7 @@ def scene(running):
 def test_after_a_cut_a_chain_keeps_its_containers_where_it_can(scene):
     chain = labs.add(scene.lab, "a-b-d", "02")
     before = containers(chain)
-    scene.faults.set_link("a", "b", False)
+    scene.lab.cut("a", "b", wait=False)
     scene.recover("rerouted")
     assert chain.record.placement.path == ("a", "c", "d")
     assert containers(chain) == before
@@ -75,8 +72,8 @@ def test_after_a_cut_a_chain_keeps_its_containers_where_it_can(scene):
 def test_containers_move_off_a_node_that_is_cut_off(scene):
     chain = labs.add(scene.lab, "a-b-d", "11")
     before = containers(chain)
-    scene.faults.set_link("a", "b", False)
-    scene.faults.set_link("b", "d", False)
+    scene.lab.cut("a", "b", wait=False)
+    scene.lab.cut("b", "d", wait=False)
     scene.recover("moved")
     assert "b" not in chain.record.placement.path
     assert not set(containers(chain).values()) & set(before.values())
@@ -85,11 +82,11 @@ def test_containers_move_off_a_node_that_is_cut_off(scene):
 
 def test_a_chain_with_no_way_fails_and_is_retried_when_the_link_returns(scene):
     chain = labs.add(scene.lab, "b-d-leaf", "01")
-    scene.faults.set_link("d", "leaf", False)
+    scene.lab.cut("d", "leaf", wait=False)
     scene.recover("failed")
     assert chain.record.placement is None and "no path" in chain.record.failure
     assert containers(chain) == {}
-    scene.faults.set_link("d", "leaf", True)
+    scene.lab.restore("d", "leaf", wait=False)
     scene.recover("restored")
     labs.assert_carries(scene.lab, chain)
 
@@ -97,7 +94,7 @@ def test_a_chain_with_no_way_fails_and_is_retried_when_the_link_returns(scene):
 def test_a_dead_vnf_is_replaced_and_its_neighbour_stays(scene):
     chain = labs.add(scene.lab, "a-b-d", "01")
     before = containers(chain)
-    scene.faults.kill_vnf(chain.id, 1)
+    chain.kill_vnf(1)
     scene.recover("vnf-up")
     assert containers(chain)[0] == before[0] and containers(chain)[1] != before[1]
     labs.assert_carries(scene.lab, chain)
@@ -113,15 +110,15 @@ def test_a_switch_that_reconnects_gets_exactly_its_rules_back(scene):
     before = table()
     labs.ofctl(dpid, "del-flows")
     labs.ofctl(dpid, "add-flow", "priority=7,in_port=3,actions=drop")
-    assert len(audit(scene.lab)) == len(before) + 1
-    scene.faults.reconnect_switch("b")
+    assert len(scene.lab.audit()) == len(before) + 1
+    scene.lab.reconnect_switch("b")
     scene.recover("switch-up")
     assert table() == before
     labs.assert_carries(scene.lab, chain)
 
 
 def test_a_reconnect_does_not_disturb_the_traffic_on_the_switch(scene):
-    scene.faults.reconnect_switch("c")
+    scene.lab.reconnect_switch("c")
     scene.recover("switch-up")
 
 
@@ -138,9 +135,9 @@ def test_a_killed_controller_regains_its_state(scene, number):
 
 def test_faults_and_arrivals_while_the_controller_is_down_are_dealt_with(scene):
     chain = labs.add(scene.lab, "a-b-d", "02")
-    scene.faults.kill_controller()
-    scene.faults.set_link("b", "d", False)
-    scene.faults.kill_vnf(chain.id, 0)
+    scene.lab.kill_controller()
+    scene.lab.cut("b", "d", wait=False)
+    chain.kill_vnf(0)
     newcomer = labs.add(scene.lab, "d-leaf", "01")
     scene.recover("rerouted")
     labs.assert_carries(scene.lab, chain)
@@ -148,16 +145,15 @@ def test_faults_and_arrivals_while_the_controller_is_down_are_dealt_with(scene):
 
 
 def test_faults_that_name_nothing_are_refused(running):
-    lab, _, bystander = running
-    faults = Faults(lab)
+    lab, bystander = running
     for fault, cause in [
-        (lambda: faults.set_link("a", "d", False), "no link"),
-        (lambda: faults.kill_vnf("nobody", 0), "no chain"),
-        (lambda: faults.kill_vnf(bystander.id, 2), "no running VNF"),
-        (lambda: faults.reconnect_switch("z"), "no node"),
-        (lambda: faults.start_cross_traffic(bystander.id, ["a", "b"], 1), "already"),
-        (lambda: faults.stop_cross_traffic("nobody"), "no cross traffic"),
+        (lambda: lab.cut("a", "d", wait=False), "no link"),
+        (lambda: bystander.kill_vnf("ids"), "no running VNF 'ids'; it passes firewall, gateway"),
+        (lambda: bystander.kill_vnf(2), "no running VNF"),
+        (lambda: lab.reconnect_switch("z"), "no node"),
+        (lambda: lab.start_cross_traffic(bystander.id, ["a", "b"], 1), "already"),
+        (lambda: lab.stop_cross_traffic("nobody"), "no cross traffic"),
     ]:
         with pytest.raises(InputError, match=cause):
             fault()
-    assert audit(lab) == []
+    assert lab.audit() == []

@@ -1,4 +1,4 @@
-"""From the model to the wire: the scenario's scales, applied to links and to placed chains."""
+"""From the model to the emulation: the scenario's scales, applied to links and to placed chains."""
 
 import math
 from collections.abc import Sequence
@@ -7,19 +7,19 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from detsfc.controller.client import Chain
+from detsfc.controller.client import Deployment
 from detsfc.errors import InputError
 from detsfc.experiments.results.measurement import Stage
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.model import NO_MARGIN
-from detsfc.placement import Placement
+from detsfc.stages import of_kind
 from detsfc.testbed.network.network import Fibre
 from detsfc.testbed.probing.calibration import Calibration
 from detsfc.testbed.specs import ChainSpec, VnfSpec
 from detsfc.topology import Link, Topology
 
 
-class Wire:
+class Scaling:
     """The time scale stretches every delay and slows every rate. The rate scale is for rates
     alone, so that b/eta, and with it the modeled latency, does not depend on it."""
 
@@ -27,6 +27,9 @@ class Wire:
         self._model, self._emulation = scenario.model, scenario.emulation
         self.time_scale = scenario.emulation.time_scale
         self.options = {name: _with_source(each) for name, each in scenario.vnf_options.items()}
+
+    def ms(self, model_ms: float) -> float:
+        return model_ms * self.time_scale
 
     def rate_mbps(self, model_mbps: float) -> float:
         return model_mbps * self._emulation.rate_scale / self.time_scale
@@ -49,12 +52,12 @@ class Wire:
             for k in topology.links
         ]
 
-    def spec(self, chain: Chain, hold: bool, pinned: bool = True) -> ChainSpec:
+    def spec(self, chain: Deployment, hold: bool, pinned: bool = True) -> ChainSpec:
         request, placement = chain.request, chain.placement
         assert placement is not None
         per_link_ns = 8000 / placement.eta_mbps * self.time_scale
-        vnfs = []
-        for index, vnf in enumerate(self._model.chain):
+        vnfs, services = [], of_kind(chain.stages, "vnf")
+        for index, vnf in enumerate(self._model.chain_of(request)):
             vnfs.append(
                 VnfSpec(
                     vnf.name,
@@ -62,8 +65,8 @@ class Wire:
                     self.options.get(vnf.name, {}),
                     placement.nodes[index],
                     placement.cores[index],
-                    request.memory_gb / len(self._model.chain),
-                    chain.stages_ms[2 * index + 1] * self.time_scale,
+                    request.memory_gb / len(services),
+                    self.ms(services[index].modeled_ms),
                     per_link_ns,
                     self._emulation.service == "paced",
                     pinned,
@@ -83,17 +86,11 @@ class Wire:
             hold,
         )
 
-    def stages(self, chain: Chain, calibration: Calibration) -> tuple[Stage, ...]:
-        assert chain.placement is not None
-        modeled = [stage_ms * self.time_scale for stage_ms in chain.stages_ms]
-        predicted = calibration.predicted_ms(modeled, links_by_stage(chain.placement))
-        names = [name for vnf in self._model.chain for name in (f"to {vnf.name}", vnf.name)]
-        return tuple(map(Stage, [*names, "to egress"], modeled, predicted))
-
-
-def links_by_stage(placement: Placement) -> list[int]:
-    """How many fibres each virtual link has."""
-    return [b - a for a, b in pairwise((0, *placement.positions, len(placement.path) - 1))]
+    def stages(self, chain: Deployment, calibration: Calibration) -> tuple[Stage, ...]:
+        modeled = [self.ms(stage.modeled_ms) for stage in chain.stages]
+        hops = [stage.hops for stage in of_kind(chain.stages, "link")]
+        predicted = calibration.predicted_ms(modeled, hops)
+        return tuple(map(Stage, [stage.name for stage in chain.stages], modeled, predicted))
 
 
 def _with_source(options: dict[str, Any]) -> dict[str, Any]:

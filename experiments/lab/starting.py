@@ -3,34 +3,39 @@
 import contextlib
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
-from detsfc.experiments.bootstrap import ryu_python
-from detsfc.experiments.lab.calibrating import PROBES, calibrate
+from detsfc.experiments.bootstrap import prepare_host, ryu_python
+from detsfc.experiments.lab import calibrating
+from detsfc.experiments.lab.capacity import check_host
 from detsfc.experiments.lab.control import Control
+from detsfc.experiments.lab.images import check_images
 from detsfc.experiments.lab.lab import Lab
-from detsfc.experiments.lab.wire import Wire
+from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.results.measurement import Measurement
 from detsfc.experiments.scenario.schema import Scenario
+from detsfc.model import Request
 from detsfc.testbed.emulator import open_emulator, open_runtime
 from detsfc.testbed.host.description import describe
-from detsfc.testbed.host.ownership import claim, uninterrupted
+from detsfc.testbed.host.ownership import claim, interruptible, uninterrupted
 from detsfc.testbed.network.datapaths import choose_datapath
 
 
 @contextlib.contextmanager
-def open_lab(
+def started(
     scenario: Scenario,
     measurement: Measurement,
+    expect: Sequence[Request],
+    calibrate: bool | int,
     say: Callable[[str], None],
-    calibration_probes: int = PROBES,
 ) -> Iterator[Lab]:
     """A lab on the measurement's topology. It fills in the environment as that becomes known."""
     emulation, topology, facts = scenario.emulation, measurement.topology, measurement.environment
-    datapath = choose_datapath(emulation.datapath)
-    python = ryu_python(say) if emulation.controller == "ryu" else sys.executable
-    fibres = Wire(scenario).fibres(topology)
-    with contextlib.ExitStack() as stack:
+    with interruptible(), contextlib.ExitStack() as stack:
+        _prepare_host(scenario, measurement, expect, say)
+        datapath = choose_datapath(emulation.datapath)
+        python = ryu_python(say) if emulation.controller == "ryu" else sys.executable
+        fibres = Scaling(scenario).fibres(topology)
         owner, swept = stack.enter_context(claim())
         if swept.processes or swept.containers:
             say(f"Removed what an earlier run left: {swept}")
@@ -62,13 +67,36 @@ def open_lab(
         emulator.settle()
         facts.update(network_up_s=time.monotonic() - began, **describe(emulator))
         measurement.host = emulator.witness.record
-        lab = Lab(scenario, measurement, emulator, control)
+        emulator.probes.capture = [] if emulation.pcap else None
+        lab = Lab(scenario, measurement, emulator, control, say)
         try:
-            say(f"The network is up after {facts['network_up_s']:.1f} s. Calibrating")
-            if calibration_probes:
-                calibrate(lab, calibration_probes)
+            up = f"The network is up after {facts['network_up_s']:.1f} s"
+            say(f"{up}. Calibrating" if calibrate else up)
+            if calibrate:
+                calibrating.calibrate(lab, calibrating.PROBES if calibrate is True else calibrate)
             yield lab
         finally:
             with uninterrupted():
-                lab.close()
-                stack.close()
+                try:
+                    lab.close()
+                finally:
+                    stack.close()
+                    facts["elapsed_s"] = time.monotonic() - began
+
+
+def _prepare_host(
+    scenario: Scenario,
+    measurement: Measurement,
+    requests: Sequence[Request],
+    say: Callable[[str], None],
+) -> None:
+    """Sets the host up, checks that it can carry the requests, and says what is doubtful."""
+    topology = measurement.topology
+    budgets_ms = [request.latency_ms for request in requests]
+    measurement.warnings += check_host(scenario, topology, len(requests), budgets_ms)
+    prepare_host(say, docker=scenario.emulation.runtime != "process")
+    check_images(scenario)
+    for note in topology.notes:
+        say(f"note: {note}")
+    for warning in measurement.warnings:
+        say(f"warning: {warning}")

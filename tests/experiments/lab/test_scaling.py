@@ -6,12 +6,14 @@ import pytest
 from labs import topology_of
 
 from detsfc.controller.ledger import Ledger
-from detsfc.controller.records import Chain
+from detsfc.controller.records import Deployment
 from detsfc.errors import InputError
-from detsfc.experiments.lab.wire import Wire, links_by_stage
+from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.scenario.schema import Emulation, Scenario
 from detsfc.model import NO_MARGIN, Model, Request, Vnf
 from detsfc.placement import Placement
+from detsfc.stages import of_kind, stages_of
+from detsfc.state import NetworkState
 from detsfc.testbed.probing.calibration import Calibration
 
 LINE = topology_of(("a", "b", 30), ("b", "c", 200, 40), ("c", "d", 7))
@@ -24,12 +26,16 @@ def test_the_wire_has_every_term_of_the_model_once(seed):
     chain = tuple(Vnf(f"v{n}", kind, draw.uniform(1, 9)) for n, kind in enumerate(kinds))
     model = Model(chain=chain, packet_bytes=draw.randint(64, 1500))
     slower, thinner = draw.choice([1, 7.5]), draw.choice([1, 0.01])
-    wire = Wire(Scenario(model=model, emulation=Emulation(time_scale=slower, rate_scale=thinner)))
+    wire = Scaling(
+        Scenario(model=model, emulation=Emulation(time_scale=slower, rate_scale=thinner))
+    )
     request = Request("c", "a", "d", 80, 50, 10, 3, 500, 2, 3)
     positions = tuple(sorted(draw.choices(range(4), k=len(chain))))
     cores = tuple(draw.choices(range(1, 9), k=len(chain)))
     placement = Placement(tuple("abcd"), positions, cores, eta_mbps=100)
-    record = Ledger(LINE, model).place(Chain(request, "det-sfcd", NO_MARGIN, True, 1), placement)
+    record = Ledger(LINE, model).place(
+        Deployment(request, "det-sfcd", NO_MARGIN, True, 1), placement
+    )
 
     # Eq. 10, 12 and 13, with the default frame, clock and fibre.
     service_ms = [
@@ -55,9 +61,14 @@ def test_the_wire_has_every_term_of_the_model_once(seed):
 
 
 def test_links_are_counted_by_virtual_link():
-    assert links_by_stage(Placement(tuple("abcdcb"), (0, 2, 2, 3), (1,) * 4, 1)) == [0, 2, 0, 1, 2]
+    placement = Placement(tuple("abcdcb"), (0, 2, 2, 3), (1,) * 4, 1)
+    stages = stages_of(
+        NetworkState(LINE, Model()), Request("c", "a", "b", 1, 1, 0, 1, 9), placement
+    )
+    assert [stage.hops for stage in of_kind(stages, "link")] == [0, 2, 0, 1, 2]
+    assert [stage.name for stage in stages[-3:]] == ["to gateway", "gateway", "to egress"]
 
 
 def test_a_python_vnfs_file_that_has_gone_is_named(tmp_path):
     with pytest.raises(InputError, match=r"gone\.py: No such file"):
-        Wire(Scenario(vnf_options={"mine": {"file": str(tmp_path / "gone.py")}}))
+        Scaling(Scenario(vnf_options={"mine": {"file": str(tmp_path / "gone.py")}}))
