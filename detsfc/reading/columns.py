@@ -68,7 +68,9 @@ class Columns:
         values, sources = {}, {}
         for name, places in found.items():
             if place := next((place for place in places if place[0] in left), None):
-                values[name], sources[name] = left.pop(place[0]), Source(header[place[0]], place[1])
+                index, size = place
+                values[name] = left.pop(index)
+                sources[name] = Source(header[index], size, self.measures.get(name))
         return Record(where, values, None, sources, {header[i]: cell for i, cell in left.items()})
 
     def notes(self, records: Sequence[Record], noun: str) -> list[str]:

@@ -12,11 +12,13 @@ from detsfc.errors import InputError
 from detsfc.reading.limits import MAX_NAME_LENGTH, Range
 from detsfc.reading.suggestion import quote
 from detsfc.reading.text import legible, tidy
+from detsfc.reading.units import Measure
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _PLAIN_NAME = re.compile(f"[!-~]{{1,{MAX_NAME_LENGTH}}}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?!\1)([.,]\d*)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]+)")
 _MINUS_AND_APOSTROPHE = str.maketrans("\u2212\u2019", "-'")
 
 
@@ -25,10 +27,17 @@ class Source(NamedTuple):
 
     heading: str
     size: Fraction | int = 1
+    measure: Measure | None = None
 
 
 def is_blank(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and not tidy(cell))
+
+
+def without_unit(text: str) -> tuple[str, str]:
+    """A figure such as "4.5 ms" as its number and its unit, which may be empty."""
+    found = _WITH_UNIT.fullmatch(text.strip()[:100])
+    return (found[1], found[2]) if found else (text, "")
 
 
 def decimal_mark_of(text: str) -> str | None:
@@ -77,10 +86,13 @@ class Record:
 
     def number(self, key: str, allowed: Range) -> float:
         value = self._required(key)
-        heading, size = self.sources.get(key, Source(key))
+        heading, size, measure = self.sources.get(key, Source(key))
+        digits, unit = without_unit(value) if isinstance(value, str) else ("", "")
+        if measure and unit and (stated := measure.amount(unit)):
+            value, size = digits, stated
         if size != 1:
             key = heading
-            allowed = Range(allowed.low / size, allowed.high / size, allowed.above)
+            allowed = Range(float(allowed.low / size), float(allowed.high / size), allowed.above)
         if isinstance(value, str):
             number = self._parse(key, legible(value, self.where))
         elif isinstance(value, int | float) and not isinstance(value, bool):

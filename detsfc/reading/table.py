@@ -9,7 +9,7 @@ from itertools import islice
 from detsfc.errors import InputError
 from detsfc.reading.columns import Columns, headings_of
 from detsfc.reading.limits import MAX_COLUMNS, MAX_ROWS
-from detsfc.reading.record import Record, decimal_mark_of, is_blank
+from detsfc.reading.record import Record, decimal_mark_of, is_blank, without_unit
 from detsfc.reading.suggestion import closest, quote, some
 from detsfc.reading.text import OtherFormatError, decode, key_of, tidy
 from detsfc.reading.workbook import Row, Sheet, is_workbook, read_sheets
@@ -162,7 +162,7 @@ def unread_sheets(sheets: Sequence[Sheet], *read: str) -> list[str]:
 
 
 def decimal_mark(cells: set[str], delimiter: str) -> str | None:
-    marks = {decimal_mark_of(cell) for cell in cells} - {None}
+    marks = {decimal_mark_of(without_unit(cell)[0]) for cell in cells} - {None}
     if len(marks) == 1:
         return marks.pop()
     # Spreadsheets that write decimal commas do not separate cells by commas or spaces.

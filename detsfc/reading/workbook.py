@@ -60,14 +60,22 @@ def read_sheets(data: bytes, where: str) -> list[Sheet]:
 
 def _rows(sheet: Any, where: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs store a wrong size
-    rows = enumerate(sheet.iter_rows(values_only=True), 1)
+    rows = enumerate(sheet.iter_rows(), 1)
     while True:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                row = next(rows, None)
+                number, cells = next(rows, (0, ()))
+                values = [_value(cell) for cell in cells[:MAX_COLUMNS]]
         except Exception as error:
             raise InputError(f"{where}: the sheet is damaged ({error})") from None
-        if row is None:
+        if not number:
             return
-        yield row[0], row[1][:MAX_COLUMNS]
+        yield number, values
+
+
+def _value(cell: Any) -> object:
+    """A cell that shows 0.5% holds 0.005."""
+    if type(cell.value) in (int, float) and cell.number_format.endswith("%"):
+        return f"{cell.value * 100:.12e}%"
+    return cell.value

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from detsfc.errors import InputError
 from detsfc.experiments.scenario.ends import ENDS, Nodes
-from detsfc.reading.columns import Columns
+from detsfc.reading.columns import Columns, headings_of
 from detsfc.reading.limits import Range
 from detsfc.reading.record import Record, is_blank
 from detsfc.reading.suggestion import count, some
 from detsfc.reading.table import decimal_mark, has_table, read_table, sheets_of, unread_sheets
-from detsfc.reading.text import decode, read_bytes, tidy
+from detsfc.reading.text import decode, read_bytes
 from detsfc.reading.units import Measure
 from detsfc.reading.workbook import Sheet, is_workbook
 from detsfc.topologies.readers import hub
@@ -71,31 +71,43 @@ def _records(path: str, nodes: Nodes, columns: Columns) -> tuple[list[Record], l
     if not any(has_table(sheet, columns) for sheet in sheets):
         # The headings of a square table are nodes, and a few of them show its delimiter.
         for sheet in sheets_of(data, path, Columns(dict.fromkeys(nodes.names[:50], ()), {}, ())):
-            if records := _square(sheet, nodes):
-                return records, unread_sheets(sheets, sheet.name)
+            records, unused = _square(sheet, nodes)
+            if records:
+                notes = [f"did not use {some(unused, 50)}: no such node"] * bool(unused)
+                return records, notes + unread_sheets(sheets, sheet.name)
     table = read_table(sheets, columns)
     notes = columns.notes(table.records, "demands") + unread_sheets(sheets, table.sheet)
     return table.records, notes
 
 
-def _square(sheet: Sheet, nodes: Nodes) -> list[Record]:
-    """A source in the first cell of each row, below a row of destinations."""
-    header: list[object] = []
-    records = []
+def _square(sheet: Sheet, nodes: Nodes) -> tuple[list[Record], list[str]]:
+    """The demands below a row of destinations, and that row's other headings.
+
+    The first column that no node heads holds the sources.
+    """
+    ends: dict[int, str] = {}
+    records, others, width = [], {}, 0
     for number, cells in sheet.rows():
         where = f"{sheet.where}, row {number}"
-        if header:
-            if not all(map(is_blank, cells[len(header) + 1 :])):
-                raise InputError(f"{where}: the row has more cells than the header")
-            records += [
-                Record(where, {"source": cells[0], "destination": end, "rate_mbps": cell})
-                for end, cell in zip(header, cells[1:], strict=False)
-                if not is_blank(cell) and cell != "-"
-            ]
-        elif sum(nodes.knows(tidy(str(cell))) for cell in cells[1:]) > 1:
-            header = list(cells[1:])
+        if not ends:
+            texts = headings_of(cells)
+            if len(known := {i: text for i, text in enumerate(texts) if nodes.knows(text)}) > 1:
+                ends, width = known, len(cells)
+                others = {i: text for i, text in enumerate(texts) if i not in known}
+                if not others:
+                    raise InputError(f"{where}: leave an empty cell above the column of sources")
+            continue
+        if not all(map(is_blank, cells[width:])):
+            raise InputError(f"{where}: the row has more cells than the header")
+        row = dict(enumerate(cells))
+        source = row.get(min(others))
+        records += [
+            Record(where, {"source": source, "destination": end, "rate_mbps": row[index]})
+            for index, end in ends.items()
+            if not is_blank(row.get(index)) and row[index] != "-"
+        ]
     mark = decimal_mark({str(r.values["rate_mbps"]).strip() for r in records}, sheet.delimiter)
-    return [replace(record, decimal_mark=mark) for record in records]
+    return [replace(record, decimal_mark=mark) for record in records], [*others.values()][1:]
 
 
 def _from_topohub(name: str) -> list[Record]:

@@ -59,20 +59,24 @@ def explain_if_hopeless(
     total = len(late) + blocked.total()
     sentences = [f"no request can {'meet its budget' if late else 'be placed'} on {topology.name}."]
     if late:
-        sentences.append(_explain_lateness(min(late, key=lambda case: case.excess_ms), cores))
+        sentences.append(
+            _explain_lateness(min(late, key=lambda case: case.excess_ms), cores, topology)
+        )
     sentences += [f"For {count} of {total}, {_CAUSES[cause]}." for cause, count in blocked.items()]
     return " ".join(sentences)
 
 
-def _explain_lateness(case: _BestCase, cores: int) -> str:
+def _explain_lateness(case: _BestCase, cores: int, topology: Topology) -> str:
     request = case.request
+    by_delay = any(link.delay_ms is not None for link in topology.links)
+    links = "links" if by_delay else f"{case.km:,.0f} km of fibre"
     if case.propagation_ms >= case.processing_ms:
         advice = "The distances are too long: raise the budgets, or choose closer end nodes"
     else:
         advice = "The VNFs are too slow: raise the budgets or the cores, or lower the rates"
     return (
         f"The nearest miss is {request.id}, with a budget of {request.latency_ms:g} ms: the "
-        f"{case.km:,.0f} km of fibre from {request.source} to {request.destination} take "
+        f"{links} from {request.source} to {request.destination} take "
         f"{case.propagation_ms:.2f} ms of propagation, and processing takes "
         f"{case.processing_ms:.2f} ms even with {cores} cores for each VNF. {advice} "
         "(a budget is latency_ms in a request file, or workload.latencies_ms in a scenario)."

@@ -124,8 +124,10 @@ def _parse_native(text: str, where: str) -> Instance:
                 instance.add_demand(f"{where}, {place}", *found.groups())
         elif section != "META":
             instance.limits.add(section)
-        elif unit := re.fullmatch(r"unit ?= ?(\S+)", line, re.I):
-            instance.unit = unit[1]
+        else:
+            unit = re.fullmatch(r"unit ?= ?(\S+)", line, re.I)
+            instance.unit = unit[1] if unit else instance.unit
+            continue  # free text, whose brackets need not pair
         depth += words.count("(") - words.count(")")
     if depth:
         raise InputError(f"{where}: '{section} (' is never closed")

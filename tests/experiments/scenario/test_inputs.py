@@ -31,6 +31,7 @@ def test_with_no_files_the_trace_is_the_tide(load):
 MATRICES = {
     "pairs": "source,destination,rate_mbps\nu,w,10\nv,u,5\nu,w,5\nu,v,0\n",
     "square": ";u;v;w\nu;-;0;1,5\nv;0,5;;0\nw;0;0;0\n",
+    "square, reordered": "w,u,from,remarks\n3,0,u,busy\n0,1,v,\n",
     "SNDlib": "NODES (\n)\nDEMANDS (\n a ( u w ) 1 3 UNLIMITED\n b ( v u ) 1 1 UNLIMITED\n)\n",
 }
 

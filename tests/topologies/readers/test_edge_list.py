@@ -134,6 +134,16 @@ def test_a_sheet_of_nodes_gives_capacities_and_catches_a_misspelt_end(tmp_path):
         load_topology(path)
 
 
+def test_a_loss_that_excel_shows_in_percent_is_read_as_shown_and_other_sheets_are_named(tmp_path):
+    rows = [["a", "b", "km", "loss"], ["x", "y", 1, 0.005]]
+    path = workbook(tmp_path / "n.xlsx", Links=rows, Traffic=[["from", "to", "mbps"]])
+    book = openpyxl.load_workbook(path)
+    book["Links"]["D2"].number_format = "0.0%"
+    book.save(path)
+    topology = load_topology(path)
+    assert topology.links[0].loss == 0.5 and "the sheet 'Traffic'" in topology.notes[0]
+
+
 def test_two_sheets_of_links_are_refused(tmp_path):
     rows = [["a", "b", "km"], ["x", "y", 1]]
     with pytest.raises(InputError, match="the sheets 'Old', 'New' all have"):

@@ -53,6 +53,7 @@ def test_a_figure_with_no_unit_is_named_once_or_mapped(load, form):
         ({"km": 10, "delay_ms": 40, "loss": 0.5}, Link("u", "v", 10, None, 40, 0.5)),
         ({"delay_us": 250, "capacity_kbps": 1500}, Link("u", "v", 50, 0.0015, 0.25)),
         ({"delay": "5ms", "bw": "100Mbps"}, Link("u", "v", 1000, 0.1, 5)),
+        ({"LinkDelay": "2.5 ms", "loss": "1%"}, Link("u", "v", 500, None, 2.5, 1)),
         ({"length_m": 1500, "LinkLabel": "34 Mbps"}, Link("u", "v", 1.5, 0.034)),
         ({"km": 1, "LinkSpeed": 2.5, "LinkSpeedUnits": "G"}, Link("u", "v", 1, 2.5)),
     ],
@@ -98,6 +99,10 @@ def test_a_wrong_unit_is_refused_and_one_for_nothing_is_noted(load):
     assert "have no 'wieght'" in load("a,b,km\nu,v,1", link_units={"wieght": "ms"}).notes[0]
     with pytest.raises(InputError, match=r"row 2: km is missing.*'weight' a unit"):
         load("a,b,weight\nu,v,1")
+    with pytest.raises(InputError, match=r"delay_us is '-1', but must be from 0 to 500000$"):
+        load("a,b,delay_us\nu,v,-1")
+    with pytest.raises(InputError, match="km is '5 ms', which is not a number"):
+        load("a,b,km\nu,v,5 ms")
     with pytest.raises(InputError, match="loss is '101', but must be from 0 to 100"):
         load("a,b,km,loss\nu,v,1,101")
 
