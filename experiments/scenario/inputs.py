@@ -55,15 +55,20 @@ class Inputs:
         return [replace(request, source=a, destination=b) for request, (a, b) in pairs]
 
 
-def load_inputs(scenario: Scenario, timed: bool = True) -> Inputs:
-    """A command that deploys all the requests at once is not ``timed``, and a note says so."""
-    topology = load_topology(
+def load_inputs(scenario: Scenario, timed: bool = True, topology: Topology | None = None) -> Inputs:
+    """``topology`` stands in for the scenario's.
+
+    A command that deploys all the requests at once is not ``timed``, and a note says so.
+    """
+    is_shaped = scenario.nodes or scenario.link_units or scenario.node_units
+    notes = ["nodes and units apply to a file, not to a Topology"] if topology and is_shaped else []
+    topology = topology or load_topology(
         scenario.topology,
         nodes=scenario.nodes,
         link_units=scenario.link_units,
         node_units=scenario.node_units,
     )
-    notes = [n for n in topology.notes if not (scenario.demands and n.endswith(UNUSED_DEMANDS))]
+    notes += [n for n in topology.notes if not (scenario.demands and n.endswith(UNUSED_DEMANDS))]
     if not scenario.model.propagation_us_per_km and any(k.delay_ms for k in topology.links):
         notes.append("propagation_us_per_km is 0, which also turns the stated delays off")
     inputs = Inputs(topology, scenario.workload)

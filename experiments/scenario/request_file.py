@@ -81,10 +81,6 @@ def read_request_file(
     return RequestFile(requests, _arrivals(table.records, requests, notes), notes)
 
 
-def read_requests(path: str | Path, topology: Topology) -> list[Request]:
-    return read_request_file(path, topology, Model()).requests
-
-
 def _to_request(record: Record, nodes: Nodes, model: Model) -> Request:
     source, destination = (nodes.find(record, key) for key in ("source", "destination"))
     source_site, destination_site = (

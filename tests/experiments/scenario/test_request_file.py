@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 from saved_files import saved
 
-from detsfc import InputError, Node, Request, Topology
-from detsfc.experiments.scenario.request_file import read_requests
+from detsfc import InputError, Model, Node, Request, Topology
+from detsfc.experiments.scenario.request_file import read_request_file
 from detsfc.topologies import load_topology
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -13,6 +13,10 @@ NETWORK = Topology("swiss", tuple(map(Node, ["Zürich", "Bern", "Zug", "ZUG"])),
 HEADER = "id,source,destination,rate_mbps,resource_blocks,mcs,memory_gb,latency_ms\n"
 CLEAN = HEADER + "=r1,Zürich,Bern,20.5,50,0,1.5,10\n"
 REQUEST = Request("=r1", "Zürich", "Bern", 20.5, 50, 0, 1.5, 10)
+
+
+def read_requests(path, topology):
+    return read_request_file(path, topology, Model()).requests
 
 
 @pytest.fixture
