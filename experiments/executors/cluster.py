@@ -5,7 +5,9 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from functools import partial
@@ -24,14 +26,63 @@ _T = TypeVar("_T")
 
 CONNECT_S = 10.0
 WORKERS_S = 10.0
+_POLL_S = 0.5
 _CHILD = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import _serve; _serve()"
 )
+_ALONE = threading.Lock()
+
+Tasks = Mapping[str, Callable[[], Any]]
 
 
 @contextmanager
 def dask_workers(address: str) -> Iterator[Executor]:
+    with _client(address) as client:
+        yield _Isolating(client.get_executor(pure=False))
+
+
+@contextmanager
+def one_on_each_host(address: str) -> Iterator[Callable[[Tasks], Iterator[tuple[str, Any]]]]:
+    """For tasks that need a host to themselves. Their names and results come as they end."""
+    with _client(address) as client:
+        yield partial(_spread, client)
+
+
+def _spread(client: Any, tasks: Tasks) -> Iterator[tuple[str, Any]]:
+    waiting, running = list(tasks), dict[str, tuple[str, Any]]()
+    while waiting or running:
+        workers = sorted(client.nthreads())
+        for worker in set(running) - set(workers):
+            name, future = running.pop(worker)
+            future.cancel()
+            waiting.insert(0, name)
+        if not workers:
+            raise DetsfcError("the Dask cluster has lost all its workers")
+        for worker in workers:
+            if waiting and _host(worker) not in map(_host, running):
+                name = waiting.pop(0)
+                task = pickle.dumps(tasks[name])
+                running[worker] = name, client.submit(_alone, task, workers=[worker], pure=False)
+        time.sleep(_POLL_S)
+        for worker, (name, future) in list(running.items()):
+            if future.done():
+                del running[worker]
+                yield name, future.result()
+
+
+def _host(worker: str) -> str:
+    return worker.rpartition(":")[0]
+
+
+def _alone(task: bytes) -> Any:
+    """A task goes on when its client is interrupted, so the next one has to wait for it."""
+    with _ALONE:
+        return _in_child(task)
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
     """An existing cluster, once its workers are known to run the same code as this process."""
     try:
         import distributed
@@ -49,7 +100,7 @@ def dask_workers(address: str) -> Iterator[Executor]:
     with client:
         _check_workers(client, address)
         try:
-            yield _Isolating(client.get_executor(pure=False))
+            yield client
         except DetsfcError:
             raise
         except Exception as error:

@@ -31,8 +31,7 @@ def failures(results: Results) -> list[str]:
 
 
 def cautions(results: Results) -> list[str]:
-    notes = [_noise(results), *_conditions(results), *map(sentence, results.warnings)]
-    return [note for note in dict.fromkeys(notes) if note]
+    return [note for note in (_noise(results), *conditions(results)) if note]
 
 
 def service_statement(results: Results) -> str:
@@ -104,7 +103,7 @@ def _waited(chain: AcceptedChain) -> bool:
     return (chain.waited_ms or 0) > 2 * (chain.stalled_ms or 0)
 
 
-def _conditions(results: Results) -> list[str]:
+def conditions(results: Results) -> list[str]:
     environment, scales, notes = results.environment, _scales(results), []
     if environment.get("runtime") == "process":
         notes.append("The VNFs ran as plain processes, not in Docker containers.")
@@ -129,7 +128,7 @@ def _conditions(results: Results) -> list[str]:
             f"Rate scale {scale:g}: links and reservations carried {scale:g} times the model's "
             "rates. Chains are listed with the model's rates."
         )
-    return notes
+    return notes + list(dict.fromkeys(map(sentence, results.warnings)))
 
 
 def _had_margin(results: Results) -> bool:

@@ -31,6 +31,8 @@ class Chain:
     memory_gb: float
     source_site: int
     destination_site: int
+    chain: list[str] = field(default_factory=list)
+    service: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,8 @@ from detsfc.placement import Placement, Rejection
 from detsfc.testbed.probing.samples import HostRecord, Sample
 from detsfc.topology import Topology
 
+INTERRUPTED = "the run was interrupted"
+
 
 @dataclass(frozen=True)
 class Stage:

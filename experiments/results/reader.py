@@ -77,7 +77,7 @@ def read_document(folder: Path) -> dict[str, Any]:
 
 def parse_results(document: dict[str, Any], file: str = RESULTS_FILE) -> tuple[Results, Findings]:
     """Checks the document of an emulated run. Keys that it does not know are passed over."""
-    results = _validated(Results, document, file)
+    results = validated(Results, document, file)
     arms = {arm.name for arm in results.arms}
     nodes = {node.name for node in results.topology.nodes}
     for index, link in enumerate(results.topology.links):
@@ -111,7 +111,7 @@ def _completed(results: Results) -> Results:
 
 
 def parse_findings(results: Results, file: str = RESULTS_FILE) -> Findings:
-    return _validated(Findings, results.findings, file, ".findings")
+    return validated(Findings, results.findings, file, ".findings")
 
 
 def read_run(folder: Path, document: dict[str, Any]) -> StoredRun:
@@ -132,7 +132,7 @@ def read_run(folder: Path, document: dict[str, Any]) -> StoredRun:
     return StoredRun(results, findings, [(chain, rows) for chain, rows in probed if rows])
 
 
-def _validated(kind: type[_T], value: object, file: str, inside: str = "") -> _T:
+def validated(kind: type[_T], value: object, file: str, inside: str = "") -> _T:
     try:
         return TypeAdapter(kind).validate_python(value)
     except ValidationError as error:

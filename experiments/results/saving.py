@@ -101,8 +101,9 @@ def _clocks(measurement: Measurement) -> list[StallClock]:
 
 def _chain(run: ChainRun, stalls: StallClock) -> AcceptedChain | RejectedChain:
     asked = dataclasses.asdict(run.request)
-    del asked["latency_ms"], asked["chain"], asked["service"]
+    del asked["latency_ms"]
     asked.update(
+        chain=[vnf if isinstance(vnf, str) else vnf.name for vnf in run.request.chain],
         arm=run.arm,
         algorithm=run.algorithm,
         guard=run.guard,

@@ -22,8 +22,13 @@ def report(
 
     if folder.name == RESULTS_FILE and folder.is_file():
         folder = folder.parent
-    page = render(folder)
     document = read_document(folder)
-    if document.get("kind") != "simulation":
-        print_summary(document)
+    if document.get("kind") == "sweep":
+        from detsfc.experiments.sweep.report import show
+
+        page = show(folder, document)
+    else:
+        page = render(folder)
+        if document.get("kind") != "simulation":
+            print_summary(document)
     typer.echo(f"Report: {page}")

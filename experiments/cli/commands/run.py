@@ -7,9 +7,12 @@ import typer
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.cli import options
+from detsfc.experiments.cli.commands.report import report
 from detsfc.experiments.report.console import say
 from detsfc.experiments.scenario.schema import Arm
 from detsfc.experiments.studies import EXPERIMENTS
+
+_MANY = "Many runs in one report"
 
 
 def register(app: typer.Typer) -> None:
@@ -62,8 +65,29 @@ def run(
         ),
     ] = None,
     pcap: Annotated[bool, typer.Option("--pcap", help="Also save the probes as a pcap.")] = False,
+    repeat: Annotated[
+        int | None,
+        typer.Option(
+            help="Runs with as many seeds, for confidence intervals. The same --out resumes.",
+            min=1,
+            rich_help_panel=_MANY,
+        ),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B,C", help="Runs with each value of a key.", rich_help_panel=_MANY
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Sends the runs to a Dask cluster, one at a time to each host.",
+            rich_help_panel=_MANY,
+        ),
+    ] = None,
 ) -> None:
-    from detsfc.experiments import report
     from detsfc.experiments.bootstrap import require_root
     from detsfc.experiments.lab import preparing
     from detsfc.experiments.studies.preparing import choose_scenario
@@ -87,14 +111,21 @@ def run(
         guard_quantile=guard_quantile,
         pcap=pcap or None,
     )
-    measurement = preparing.new_measurement(experiment, settings)
-    wanted = preparing.requests_for(settings, measurement, chains)
-    require_root()
-    from detsfc.experiments.studies.conducting import conduct
+    if repeat or vary or scheduler:
+        from detsfc.experiments.sweep.plan import plan
+        from detsfc.experiments.sweep.running import conduct_all
 
-    folder, results = conduct(settings, measurement, wanted, out)
+        sweep = plan(experiment, settings, chains, vary or (), repeat or 1)
+        folder, failure = conduct_all(sweep, out, scheduler)
+    else:
+        measurement = preparing.new_measurement(experiment, settings)
+        wanted = preparing.requests_for(settings, measurement, chains)
+        require_root()
+        from detsfc.experiments.studies.conducting import conduct
+
+        folder, _ = conduct(settings, measurement, wanted, out)
+        failure = measurement.failure
     say(f"The samples are saved in {folder}")
-    report.print_summary(results)
-    typer.echo(f"Report: {report.render(folder)}")
-    if results["failure"]:
-        raise DetsfcError(results["failure"])
+    report(folder)
+    if failure:
+        raise DetsfcError(failure)

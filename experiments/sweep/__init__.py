@@ -1,0 +1,1 @@
+"""``run --repeat`` and ``--vary``: many runs, with confidence intervals, in one report."""

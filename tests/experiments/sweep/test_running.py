@@ -1,0 +1,116 @@
+"""Sweeps through the command line: with made-up runs, and on a real testbed."""
+
+import csv
+import json
+import statistics
+import sys
+
+import pytest
+from made_up_runs import chain, measurement
+
+from detsfc.experiments.cli import main
+from detsfc.experiments.results.measurement import INTERRUPTED
+from detsfc.experiments.results.saving import save
+from detsfc.experiments.sweep import running
+
+LATE_OF_TEN = {1: 4, 2: 6, 3: 5}
+"""By seed, for the second arm."""
+
+
+@pytest.fixture
+def sweep(tmp_path, monkeypatch, capsys):
+    """Runs the command. Returns its status, its output and the runs that it began."""
+
+    def command(*words, failures=()):
+        began = []
+
+        def made_up(run, out):
+            began.append(run.name)
+            seed, failure = run.scenario.seed, dict(failures).get(run.name)
+            late = [11] * LATE_OF_TEN[seed] + [8] * (10 - LATE_OF_TEN[seed])
+            arms = chain(arm="A"), chain(latencies_ms=late, arm="B", cores=(1, 4 - seed))
+            save(measurement(*arms, failure=failure), out)
+            return failure
+
+        monkeypatch.setattr(running, "_conduct", made_up)
+        monkeypatch.setattr(running, "require_root", lambda: None)
+        with pytest.raises(SystemExit) as exited:
+            main(["run", "--out", str(tmp_path / "out"), *words])
+        return exited.value.code, "".join(capsys.readouterr()), began
+
+    return command
+
+
+def test_a_difference_is_claimed_only_where_its_interval_leaves_out_zero(sweep, tmp_path):
+    status, printed, _ = sweep("--repeat=3")
+    assert status == 0
+    assert "means of 3 runs, with 95% confidence intervals" in printed
+    _, second = json.loads((tmp_path / "out/results.json").read_text())["rows"]
+    with (tmp_path / "out/runs.csv").open() as file:
+        shares = [float(row["on_time"]) for row in csv.DictReader(file) if row["arm"] == "B"]
+    assert shares == [0.6, 0.4, 0.5]
+    half = 4.3027 * statistics.stdev(shares) / 3**0.5
+    assert second["means"]["on_time"] == pytest.approx({"mean": 0.5, "ci95": half}, rel=1e-4)
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "50.0 ± 24.8 points less on time; no difference shown in latency and cores." in page
+
+
+def test_single_runs_claim_nothing(sweep, tmp_path):
+    status, printed, began = sweep("--vary=probes=5,6")
+    assert (status, began) == (0, ["point1-run1", "point2-run1"])
+    assert "no difference is claimed" in printed
+    assert "against “" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_sweep_resumes_with_the_runs_that_did_not_finish(sweep, tmp_path):
+    failures = {"point1-run1": "a VNF stopped", "point1-run2": INTERRUPTED}
+    status, printed, began = sweep("--repeat=2", "--vary=probes=5,6", failures=failures)
+    assert (status, began) == (1, ["point1-run1", "point2-run1", "point1-run2"])
+    assert "Only 1 of 4 runs finished. 2 failed" in printed
+    assert f"repeat the command with --out {tmp_path / 'out'}" in printed
+    status, printed, began = sweep("--repeat=2", "--vary=probes=5,6")
+    assert (status, began) == (0, ["point1-run1", "point1-run2", "point2-run2"])
+    assert (tmp_path / "out/runs/point1-run1-failed1/samples.csv").exists()
+
+
+def test_runs_of_a_file_that_has_changed_since_are_not_mixed_in(sweep, tmp_path):
+    network = tmp_path / "net.csv"
+    for km in (10, 20):
+        network.write_text(f"a,b,km\na,b,{km}\n")
+        _, printed, began = sweep("--repeat=1", "--topology", str(network))
+        assert began == ["point1-run1"]
+    assert "starts afresh" in printed
+    assert len(list(tmp_path.glob("out/**/samples.csv"))) == 2
+
+
+@pytest.mark.testbed
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_a_dask_worker_runs_the_testbed_on_files_that_it_lacks(tmp_path, monkeypatch, capsys):
+    from distributed import LocalCluster
+    from lab_runs import FILES
+
+    from detsfc.testbed.host import ownership
+
+    for folder in ("worker", "client"):
+        (tmp_path / folder).mkdir()
+    for name in ("pair.csv", "one.csv"):
+        (tmp_path / "client" / name).write_text(FILES[name])
+    words = "run --topology pair.csv --requests one.csv --algorithm sph-le --runtime process"
+    words += " --service paced --probes 5 --repeat 2 --out out --scheduler"
+    monkeypatch.chdir(tmp_path / "worker")
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False},
+    ) as cluster:
+        monkeypatch.chdir(tmp_path / "client")
+        with pytest.raises(SystemExit) as exited:
+            main([*words.split(), cluster.scheduler_address])
+        assert exited.value.code == 0, capsys.readouterr()
+        assert cluster.scheduler.n_tasks == 2
+    (row,) = json.loads((tmp_path / "client/out/results.json").read_text())["rows"]
+    assert (row["runs"], row["means"]["loss"]) == (2, {"mean": 0, "ci95": 0})
+    assert len(list(tmp_path.glob("client/out/runs/*/samples.csv"))) == 2
+    assert [path.name for path in ownership.STATE.iterdir()] == ["lock"]
