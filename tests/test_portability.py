@@ -56,6 +56,20 @@ def test_report(tmp_path):
     assert (tmp_path / "run/report.html").is_file()
 
 
+def test_the_named_experiments_load_without_the_testbed_and_help_loads_none(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(SITECUSTOMIZE)
+    program = (
+        "import sys, detsfc.experiments.cli as cli, detsfc.experiments.studies as studies\n"
+        "cli._build_app()\n"
+        "assert 'matplotlib' not in sys.modules\n"
+        "print(*(studies.study(name).title for name in studies.NAMED), sep='\\n')\n"
+        "assert 'detsfc.experiments.lab.lab' not in sys.modules"
+    )
+    variables = os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{SUPPORT}"}
+    titles = subprocess.check_output([sys.executable, "-c", program], env=variables, text=True)
+    assert "Chains through failures" in titles.splitlines()
+
+
 def test_run_says_what_it_needs(tmp_path):
     done = detsfc(tmp_path, "run")
     assert done.returncode == 2

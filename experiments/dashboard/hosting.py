@@ -66,7 +66,9 @@ def host(
         if live and (out or (failure and live.chains.totals.sent)):
             folder, probes, failure = live.saver.store(failure)
             say(f"{probes:,} probes are saved in {folder}. Drawing the report")
-            print(f"Report: {report.render(folder)}")
+            from detsfc.experiments.report.demo import TOPIC
+
+            print(f"Report: {report.render(folder, TOPIC)}")
     if failure:
         raise DetsfcError(failure)
 

@@ -1,32 +1,30 @@
-"""What the user reads after a run: the terminal summary, the page and its figures."""
+"""What the user reads after a run: the terminal summary, the page and its figures.
+
+Its functions import what they need, because every command imports ``console`` from here.
+"""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from detsfc.experiments.report.topic import Topic
 
 __all__ = ["print_summary", "render"]
 
 
-def render(folder: Path) -> Path:
-    """Draws report.html and its PDF figures from the files stored in the folder."""
+def render(folder: Path, topic: "Topic | None" = None) -> Path:
+    """Draws report.html and its PDF figures from the files of an emulated run."""
+    from detsfc.experiments.report.emulation import write_report
+    from detsfc.experiments.report.topic import Topic
     from detsfc.experiments.results.reader import read_document, read_run
 
-    document = read_document(folder)
-    if document.get("kind") == "simulation":
-        from detsfc.experiments.simulation.report import render as render_simulation
-
-        return render_simulation(folder)
-    run = read_run(folder, document)
-    # matplotlib takes a second to load, so a damaged folder is refused first.
-    from detsfc.experiments.report.emulation import write_report
-
-    return write_report(run, folder)
+    return write_report(read_run(folder, read_document(folder)), folder, topic or Topic())
 
 
-def print_summary(results: dict[str, Any]) -> None:
-    """Prints the table and the verdict of an emulated run, given what ``save`` returned."""
-    from detsfc.experiments.report.findings import experiment_findings
+def print_summary(document: dict[str, Any], topic: "Topic | None" = None) -> None:
+    """Prints the table and a few lines, given what results.json holds."""
     from detsfc.experiments.report.terminal import print_run
     from detsfc.experiments.results.reader import parse_results
 
-    parsed, findings = parse_results(results)
-    print_run(parsed, experiment_findings(parsed, findings))
+    results = parse_results(document)
+    print_run(results, topic.finding(results) if topic else ())

@@ -8,27 +8,17 @@ from matplotlib.figure import Figure
 
 from detsfc.experiments.report import style
 from detsfc.experiments.report.cautions import host_statement, small_print
-from detsfc.experiments.report.figure_experiments import experiment_figure
 from detsfc.experiments.report.figures.accuracy import accuracy_figure
 from detsfc.experiments.report.figures.chains import latency_figure, stage_figure
 from detsfc.experiments.report.figures.map import drawn_singly, map_figure
 from detsfc.experiments.report.figures.probes import distribution_figure, timeline_figure
-from detsfc.experiments.report.findings import SIGNIFICANCE, conditions, experiment_findings
 from detsfc.experiments.report.page import write_page
+from detsfc.experiments.report.topic import Topic
 from detsfc.experiments.report.verdict import verdict
 from detsfc.experiments.results.format import Results, StageResult
 from detsfc.experiments.results.host import LEAST_DELAY, MAX_DELAYED
 from detsfc.experiments.results.reader import StoredRun
 from detsfc.experiments.results.statistics import mean
-
-_TITLES = {
-    "jitter": "Latency and jitter against data rate",
-    "pinning": "Pinned and unpinned VNFs beside a CPU hog",
-    "congestion": "Chains under cross traffic",
-    "tidal": "The tidal workload, replayed live",
-    "failure": "Chains through failures",
-    "demo": "A session in the live lab",
-}
 
 
 @dataclass(frozen=True)
@@ -39,10 +29,11 @@ class _StageRow:
     by_arm: list[tuple[float | None, float | None, float | None]]
 
 
-def write_report(run: StoredRun, folder: Path) -> Path:
+def write_report(run: StoredRun, folder: Path, topic: Topic) -> Path:
     results = run.results
+    finding = topic.finding(results)
     drawings = {}
-    for name, figure in _figures(run):
+    for name, figure in _figures(run, topic):
         if (footnote := small_print(results)) and name != "map":
             style.add_footnote(figure, footnote)
         drawings[name] = style.save_figure(figure, folder, name)
@@ -52,27 +43,25 @@ def write_report(run: StoredRun, folder: Path) -> Path:
     return write_page(
         folder,
         Path(__file__).parent / "templates" / "run.html",
-        title=_TITLES.get(results.experiment, "Service function chains against their budgets"),
+        topic=topic,
         started=started,
         results=results,
-        findings=run.findings,
         verdict=verdict(results),
-        finding=experiment_findings(results, run.findings),
+        finding=finding,
         host_statement=host_statement(results),
-        conditions=conditions(results),
+        table=topic.table(results),
         stage_rows=_stage_rows(results),
         colours={arm.name: style.colour(index) for index, arm in enumerate(results.arms)},
         drawings=drawings,
         drawn_singly=drawn_singly(results),
-        significance=SIGNIFICANCE,
         least_delay=LEAST_DELAY,
         max_delayed=MAX_DELAYED,
     )
 
 
-def _figures(run: StoredRun) -> list[tuple[str, Figure]]:
+def _figures(run: StoredRun, topic: Topic) -> list[tuple[str, Figure]]:
     results, figures = run.results, []
-    if own := experiment_figure(run):
+    if own := topic.figure(run):
         figures.append((results.experiment, own))
     if results.accepted():
         figures += [("latency", latency_figure(results)), ("map", map_figure(results))]

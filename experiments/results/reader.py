@@ -20,7 +20,6 @@ from detsfc.experiments.results.format import (
     RESULTS_FILE,
     SAMPLES_FILE,
     AcceptedChain,
-    Findings,
     Results,
 )
 from detsfc.experiments.results.statistics import change, mean
@@ -43,7 +42,6 @@ class Probe:
 @dataclass(frozen=True)
 class StoredRun:
     results: Results
-    findings: Findings
     probed: list[tuple[AcceptedChain, list[Probe]]]
     """Each chain through which probes were sent, with those probes."""
 
@@ -75,7 +73,7 @@ def read_document(folder: Path) -> dict[str, Any]:
     return dict(document)
 
 
-def parse_results(document: dict[str, Any], file: str = RESULTS_FILE) -> tuple[Results, Findings]:
+def parse_results(document: dict[str, Any], file: str = RESULTS_FILE) -> Results:
     """Checks the document of an emulated run. Keys that it does not know are passed over."""
     results = validated(Results, document, file)
     arms = {arm.name for arm in results.arms}
@@ -89,9 +87,7 @@ def parse_results(document: dict[str, Any], file: str = RESULTS_FILE) -> tuple[R
         if isinstance(chain, AcceptedChain):
             for name in sorted({*chain.path, *chain.nodes} - nodes):
                 raise InputError(f"{file}, chains[{index}]: {name!r} is not in the topology")
-    if "disturbed_arms" not in document:
-        results = _completed(results)
-    return results, parse_findings(results, file)
+    return results if "disturbed_arms" in document else _completed(results)
 
 
 def _completed(results: Results) -> Results:
@@ -110,13 +106,16 @@ def _completed(results: Results) -> Results:
     return replace(results, arms=arms, disturbed_arms=[arm.name for arm in disturbed])
 
 
-def parse_findings(results: Results, file: str = RESULTS_FILE) -> Findings:
-    return validated(Findings, results.findings, file, ".findings")
+def findings_of(results: Results, key: str, kind: type[_T]) -> _T | None:
+    """One of an experiment's own records, checked. A run that was cut short may lack it."""
+    if key not in results.findings:
+        return None
+    return validated(kind, results.findings[key], RESULTS_FILE, f".findings.{key}")
 
 
 def read_run(folder: Path, document: dict[str, Any]) -> StoredRun:
     """Joins results.json to samples.csv, and refuses a pair that disagree."""
-    results, findings = parse_results(document, str(folder / RESULTS_FILE))
+    results = parse_results(document, str(folder / RESULTS_FILE))
     path = folder / SAMPLES_FILE
     probes: dict[int, list[Probe]] = {
         index: [] for index, chain in enumerate(results.chains) if isinstance(chain, AcceptedChain)
@@ -129,7 +128,7 @@ def read_run(folder: Path, document: dict[str, Any]) -> StoredRun:
     for chain, rows in probed:
         _check_agreement(path, chain, rows)
         rows.sort(key=lambda probe: probe.sent_s)
-    return StoredRun(results, findings, [(chain, rows) for chain, rows in probed if rows])
+    return StoredRun(results, [(chain, rows) for chain, rows in probed if rows])
 
 
 def validated(kind: type[_T], value: object, file: str, inside: str = "") -> _T:

@@ -1,44 +1,22 @@
-"""The experiments of ``detsfc run``. This module is light, because ``--help`` lists them."""
+"""The named experiments of ``detsfc run``. To add one, write its module and list it here."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import importlib
+from typing import TYPE_CHECKING
 
-from detsfc.experiments.scenario.schema import Arm
+if TYPE_CHECKING:
+    from detsfc.experiments.studies.study import Study
 
-
-@dataclass(frozen=True)
-class Experiment:
-    """Its module has ``conduct(lab, requests)``. ``preset`` replaces the scenario's defaults."""
-
-    summary: str
-    preset: dict[str, Any] = field(default_factory=dict)
-
-
-_PLAIN = (Arm("det-sfcd"),)
-
-EXPERIMENTS = {
-    "jitter": Experiment(
-        "latency and jitter against data rate, for each budget", {"chains": 5, "arms": _PLAIN}
-    ),
-    "pinning": Experiment(
-        "a CPU hog beside pinned and unpinned VNFs", {"chains": 4, "arms": _PLAIN}
-    ),
-    "congestion": Experiment(
-        "cross traffic on a chain's links, with and without reservation",
-        {
-            "chains": 2,
-            "arms": _PLAIN,
-            "link_gbps": 1.0,
-            "rate_scale": 0.0005,
-            "rate_mbps": [150.0, 200.0],
-        },
-    ),
-    "tidal": Experiment(
-        "chains arrive and leave live, and are decided as in the simulator",
-        {"chains": 40, "arms": _PLAIN, "service": "paced", "peak_rate": 0.15, "node_cores": 6},
-    ),
-    "failure": Experiment(
-        "the outage after a link cut, a dead VNF, a lost switch and a killed controller",
-        {"chains": 6, "arms": _PLAIN, "service": "paced"},
-    ),
+NAMED = {
+    "jitter": "latency and jitter against data rate, for each budget",
+    "pinning": "a CPU hog beside pinned and unpinned VNFs",
+    "congestion": "cross traffic on a chain's links, with and without reservation",
+    "tidal": "chains arrive and leave live, and are decided as in the simulator",
+    "failure": "the outage after a link cut, a dead VNF, a lost switch and a killed controller",
 }
+"""What ``--help`` says of each, without loading it."""
+
+
+def study(name: str) -> "Study":
+    """The ``STUDY`` of that module, or else the plain run."""
+    found: Study = importlib.import_module(f"{__name__}.{name if name in NAMED else 'plain'}").STUDY
+    return found

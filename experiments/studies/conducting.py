@@ -1,79 +1,60 @@
 """Runs an experiment in a lab, and stores what it measured however it ends."""
 
 import contextlib
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from detsfc.errors import DetsfcError
-from detsfc.experiments.lab.calibrating import BRIEF_PROBES, PROBES
+from detsfc.experiments.bootstrap import require_root
 from detsfc.experiments.lab.emulation import emulate
-from detsfc.experiments.lab.saving import unproven
+from detsfc.experiments.lab.preparing import new_measurement, requests_for
 from detsfc.experiments.report.console import say
-from detsfc.experiments.results import saving
-from detsfc.experiments.results.measurement import Measurement
+from detsfc.experiments.results.folder import new_folder
+from detsfc.experiments.results.measurement import INTERRUPTED, Measurement
 from detsfc.experiments.results.rescue import store
 from detsfc.experiments.scenario.schema import Scenario
-from detsfc.experiments.studies import congestion, failure, jitter, pinning, plain, tidal
+from detsfc.experiments.studies import study
 from detsfc.model import Request
-from detsfc.testbed.host.ownership import uninterrupted
 
-_CONDUCT = {
-    "run": plain.conduct,
-    "jitter": jitter.conduct,
-    "pinning": pinning.conduct,
-    "congestion": congestion.conduct,
-    "tidal": tidal.conduct,
-    "failure": failure.conduct,
-}
+
+def read_inputs(
+    experiment: str, scenario: Scenario, limit: int | None
+) -> tuple[Measurement, list[Request]]:
+    """An empty measurement and the requests. It refuses bad files, on any system."""
+    measurement = new_measurement(experiment, scenario)
+    return measurement, requests_for(scenario, measurement, limit)
 
 
 def conduct(
-    scenario: Scenario, measurement: Measurement, requests: list[Request], out: Path | None
-) -> tuple[Path, dict[str, Any]]:
-    """Returns the result folder and its results, which name the failure if there was one.
+    experiment: str, scenario: Scenario, limit: int | None, out: Path | None
+) -> tuple[Path, str | None]:
+    """Returns the result folder, and why the run does not count if it does not.
 
     It raises instead if the run ended before its first chain, since then there is nothing to keep.
     """
-    if measurement.experiment == "jitter":
-        requests = jitter.vary(scenario, requests)
-    elif measurement.experiment == "tidal":
-        requests = [each.request for each in tidal.slice_of_trace(scenario, measurement.topology)]
-    elif measurement.experiment == "failure":
-        failure.check(scenario, requests)
-    elif measurement.experiment == "pinning":
-        pinning.check()
+    measurement, requests = read_inputs(experiment, scenario, limit)
+    require_root()
+    from detsfc.experiments.lab.saving import unproven
+    from detsfc.testbed.host.ownership import uninterrupted
+
+    requests = study(experiment).prepare(scenario, requests)
     existed = out is not None and out.exists()
-    folder = saving.new_folder(out, scenario.name)
-    # A plain run calibrates again for each arm, but a guard in its first arm cannot wait for that.
-    renews = _CONDUCT[measurement.experiment] is plain.conduct and not scenario.arms[0].guard
-    began = time.monotonic()
+    folder = new_folder(out, scenario.name)
+    network = emulate(scenario, supervise=False, say=say, expect=requests, measurement=measurement)
     # In this order there is no moment at which Ctrl-C could lose the samples.
     with uninterrupted():
         try:
-            with (
-                _failure_noted(measurement),
-                emulate(
-                    scenario,
-                    supervise=False,
-                    calibrate=BRIEF_PROBES if renews else PROBES,
-                    say=say,
-                    expect=requests,
-                    measurement=measurement,
-                ) as lab,
-            ):
-                _CONDUCT[measurement.experiment](lab, requests)
+            with _failure_noted(measurement), network as lab:
+                study(experiment).run(lab, requests)
                 say("Taking the testbed down")
         except BaseException:
             if not (existed and folder == out):
                 with contextlib.suppress(OSError):
                     folder.rmdir()
             raise
-        measurement.environment["elapsed_s"] = time.monotonic() - began
         causes = filter(None, (unproven(measurement), measurement.failure))
         measurement.failure = "; ".join(causes) or None
-        return store(measurement, lambda: folder, lab.pcap())
+        return store(measurement, lambda: folder, lab.pcap())[0], measurement.failure
 
 
 @contextlib.contextmanager
@@ -83,7 +64,7 @@ def _failure_noted(measurement: Measurement) -> Iterator[None]:
     except (KeyboardInterrupt, SystemExit, Exception) as error:
         # The console exits when the reader of its pipe has gone.
         if isinstance(error, KeyboardInterrupt | SystemExit):
-            cause = "the run was interrupted"
+            cause = INTERRUPTED
         elif isinstance(error, DetsfcError | OSError):
             cause = str(error)
         else:

@@ -1,14 +1,30 @@
 """Best-effort traffic fills each chain's whole path, with and without the chain's reservation."""
 
+from __future__ import annotations
+
 import contextlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from detsfc.experiments.lab.lab import Lab
-from detsfc.experiments.results.measurement import ChainRun
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from detsfc.experiments.report import conditions, style
+from detsfc.experiments.report.figures.legend import Entry, key
+from detsfc.experiments.report.figures.outcomes import conditions_figure
+from detsfc.experiments.report.wording import arm_name
+from detsfc.experiments.results.format import Results
+from detsfc.experiments.results.reader import StoredRun, findings_of
 from detsfc.experiments.studies import steps
+from detsfc.experiments.studies.study import ONE_ARM, Study
 from detsfc.model import Request
-from detsfc.placement import Placement
+
+if TYPE_CHECKING:
+    from detsfc.experiments.lab.chain import Chain
+    from detsfc.experiments.lab.lab import Lab
 
 IDLE, RESERVED, UNRESERVED = "idle links", "full links, reserved", "full links, not reserved"
 
@@ -16,63 +32,106 @@ _OVERLOAD = 1.5
 _ROUNDS = 4
 _FILL_S = 0.5
 """At that overload, a link's queue is full within this time."""
+_FULL_SHARE = 0.9
 
 
-def conduct(lab: Lab, requests: list[Request]) -> None:
+@dataclass(frozen=True)
+class CrossTraffic:
+    arm: str
+    link_mbps: float
+    offered_mbps: float
+    carried_mbps: float
+
+
+def run(lab: Lab, requests: list[Request]) -> None:
     lab.measurement.findings["cross_traffic"] = []
     for arm in lab.scenario.arms:
-        idle, reserved, unreserved = (
-            steps.label_for(lab, arm, condition) for condition in (IDLE, RESERVED, UNRESERVED)
-        )
-        lab.measurement.disturbed_arms += [reserved, unreserved]
-        lab.remove_all()
-        calm = steps.deploy(lab, requests, arm, idle)
-        loaded = [chain.switch_run(reserved) for chain in lab.chains.values()]
-        _alternate(lab, calm, loaded)
-        lab.remove_all()
-        runs = steps.deploy(lab, requests, arm, unreserved, reserved=False)
-        with _full_links(lab, runs):
-            steps.probe(lab, runs)
+        idle, reserved, unreserved = steps.name_conditions(lab, arm, (IDLE, RESERVED, UNRESERVED))
+        _alternate(lab, steps.deploy(lab, requests, arm, idle), idle, reserved)
+        chains = steps.deploy(lab, requests, arm, unreserved, reserved=False)
+        with _full_links(lab, chains, unreserved):
+            steps.probe(lab, chains)
 
 
-def _alternate(lab: Lab, calm: list[ChainRun], loaded: list[ChainRun]) -> None:
-    """Takes turns between the two conditions, so that a drift of the host's speed hits both."""
+def _alternate(lab: Lab, chains: list[Chain], idle: str, full: str) -> None:
+    """Takes turns between the two conditions, so that a drift of the host hits both."""
     total = lab.scenario.probes
     counts = [count for turn in range(_ROUNDS) if (count := (total + turn) // _ROUNDS)]
     with steps.progress("Probing on idle and on full links by turns", len(counts)) as show:
         for turn, count in enumerate(counts, 1):
-            for runs in (calm, loaded):
-                for run in runs:
-                    lab.chains[run.request.id].switch_run(run.arm)
-                with _full_links(lab, runs if runs is loaded else []):
+            for name in (idle, full):
+                for chain in chains:
+                    chain.switch_run(name)
+                with _full_links(lab, chains if name == full else [], name):
                     lab.probe(count)
             show(turn)
 
 
 @contextlib.contextmanager
-def _full_links(lab: Lab, runs: Sequence[ChainRun]) -> Iterator[None]:
+def _full_links(lab: Lab, chains: list[Chain], arm: str) -> Iterator[None]:
     link_mbps = {}
-    for run in runs:
-        if isinstance(run.outcome, Placement) and len(path := run.outcome.path) > 1:
-            id = f"cross traffic beside {run.request.id}"
+    for chain in chains:
+        if chain.placement and len(path := chain.placement.path) > 1:
+            id = f"cross traffic beside {chain.id}"
             link_mbps[id] = lab.bottleneck_mbps(path)
             lab.start_cross_traffic(id, path, _OVERLOAD * link_mbps[id])
     time.sleep(_FILL_S)
     yield
-    rates = {id: flow.rates_mbps() for id, flow in lab.cross_traffic.items()}
-    for id in rates:
+    flows = [
+        CrossTraffic(arm, x, *lab.cross_traffic[id].rates_mbps()) for id, x in link_mbps.items()
+    ]
+    for id in link_mbps:
         lab.stop_cross_traffic(id)
-    if rates:
+    if flows:
         # The flow that fell furthest short of filling its path speaks for all.
-        id = min(rates, key=lambda id: rates[id][0] / link_mbps[id])
-        loads = lab.measurement.findings["cross_traffic"]
-        loads[:] = [load for load in loads if load["arm"] != runs[0].arm]
-        offered, carried = rates[id]
-        loads.append(
-            {
-                "arm": runs[0].arm,
-                "link_mbps": link_mbps[id],
-                "offered_mbps": offered,
-                "carried_mbps": carried,
-            }
-        )
+        weakest = min(flows, key=lambda flow: flow.offered_mbps / flow.link_mbps)
+        kept = lab.measurement.findings["cross_traffic"]
+        kept[:] = [*(flow for flow in kept if flow.arm != arm), weakest]
+
+
+def finding(results: Results) -> list[str]:
+    sentences = conditions.compared(results, "Full links", "with a reservation", "without")
+    for flow in findings_of(results, "cross_traffic", list[CrossTraffic]) or ():
+        if flow.offered_mbps > 0:
+            sentences.append(
+                f"Under “{arm_name(flow.arm)}”, cross traffic offered {flow.offered_mbps:,.1f} "
+                f"Mbit/s to a link of {flow.link_mbps:,.1f} Mbit/s, which carried "
+                f"{flow.carried_mbps:,.1f} of it."
+            )
+            if flow.offered_mbps < _FULL_SHARE * flow.link_mbps:
+                sentences[-1] += " That does not fill the link, so it does not test congestion."
+    return sentences
+
+
+def figure(run: StoredRun) -> Figure | None:
+    flows = {f.arm: f for f in findings_of(run.results, "cross_traffic", list[CrossTraffic]) or ()}
+
+    def draw_flows(axes: Axes) -> list[Entry]:
+        for y, arm in enumerate(run.results.arms):
+            if flow := flows.get(arm.name):
+                axes.barh(y, flow.offered_mbps, 0.5, color=style.FAINT)
+                axes.barh(y, flow.carried_mbps, 0.22, color=style.INK)
+                axes.vlines(flow.link_mbps, y - 0.5, y + 0.5, color=style.INK, lw=0.7, ls=":")
+        axes.set_xlabel("Cross traffic (Mbit/s)")
+        bars = [("Offered", Patch(color=style.FAINT)), ("Carried", Patch(color=style.INK))]
+        return [*bars, key("Link rate", linestyle=":", linewidth=0.7)]
+
+    return conditions_figure(run, draw_flows if flows else None)
+
+
+STUDY = Study(
+    title="Chains under cross traffic",
+    preset={
+        "chains": 2,
+        "arms": ONE_ARM,
+        "link_gbps": 1.0,
+        "rate_scale": 0.0005,
+        "rate_mbps": [150.0, 200.0],
+    },
+    run=run,
+    finding=finding,
+    figure=figure,
+    caption=conditions.CAPTION,
+    table=conditions.table,
+    note=conditions.NOTE,
+)

@@ -1,24 +1,34 @@
 """Breaks one thing at a time under steady probes, and measures how long traffic stops."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 from detsfc.admission import admit
 from detsfc.algorithms import load_algorithm
 from detsfc.errors import DetsfcError
-from detsfc.experiments.lab.capacity import check_probe_rate
-from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.report.console import say
+from detsfc.experiments.report.figures.outcomes import lanes_figure
+from detsfc.experiments.report.topic import Table
+from detsfc.experiments.report.wording import count, label, number
+from detsfc.experiments.results.format import Results
+from detsfc.experiments.results.reader import findings_of
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.experiments.studies import steps
+from detsfc.experiments.studies.study import ONE_ARM, Study
 from detsfc.model import Request
 from detsfc.placement import Placement
 from detsfc.rerouting import reroute
 from detsfc.state import NetworkState
 from detsfc.testbed.host.commands import wait_for
 from detsfc.testbed.probing.samples import Sample
+
+if TYPE_CHECKING:
+    from detsfc.experiments.lab.lab import Lab
 
 STAY, MOVE = "link cut, containers stay", "link cut, containers move"
 VNF, SWITCH, CONTROLLER = "VNF killed", "switch reconnects", "controller killed"
@@ -27,16 +37,28 @@ _VICTIM_MS, _BYSTANDER_MS = 20.0, 100.0
 _AFTERWARDS_S = 1.0
 
 
-def check(scenario: Scenario, requests: list[Request]) -> None:
+@dataclass(frozen=True)
+class Fault:
+    fault: str
+    at_ns: int
+    chain: str | None = None
+    outage_ms: float | None = None
+    lost: int | None = None
+    others_lost: int | None = None
+
+
+def prepare(scenario: Scenario, requests: list[Request]) -> list[Request]:
+    from detsfc.experiments.lab.capacity import check_probe_rate
+
     intervals_ms = [_VICTIM_MS, *[_BYSTANDER_MS] * (len(requests) - 1)]
     scale = scenario.emulation.time_scale
     check_probe_rate(scenario, [r.latency_ms for r in requests], [i * scale for i in intervals_ms])
+    return requests
 
 
-def conduct(lab: Lab, requests: list[Request]) -> None:
+def run(lab: Lab, requests: list[Request]) -> None:
     lab.measurement.findings["faults"] = []
     for arm in lab.scenario.arms:
-        lab.remove_all()
         if steps.deploy(lab, requests, arm):
             with lab.supervised(), lab.monitored():
                 _break_things(lab)
@@ -91,17 +113,11 @@ def _measure(
     lab.stop_probes()
     samples = {id: chain.run.samples[start[id] :] for id, chain in lab.chains.items()}
     lost = {id: sum(s.received_ns is None for s in each) for id, each in samples.items()}
-    fault: dict[str, Any] = {
-        "fault": name,
-        "chain": victim,
-        "at_ns": fault_ns,
-        "outage_ms": outage_ms(samples[victim], fault_ns),
-        "lost": lost[victim],
-        "others_lost": sum(count for id, count in lost.items() if id not in affected),
-    }
+    others_lost = sum(probes for id, probes in lost.items() if id not in affected)
+    outage = outage_ms(samples[victim], fault_ns)
+    fault = Fault(name, fault_ns, victim, outage, lost[victim], others_lost)
     lab.measurement.findings["faults"].append(fault)
-    outage = "no recovery" if fault["outage_ms"] is None else f"{fault['outage_ms']:.0f} ms outage"
-    say(f"  {name}: {outage}")
+    say(f"  {_described(fault)}")
 
 
 def _find_cut(lab: Lab, keep_containers: bool) -> tuple[str, tuple[str, str], list[str]] | None:
@@ -122,3 +138,57 @@ def _find_cut(lab: Lab, keep_containers: bool) -> tuple[str, tuple[str, str], li
                 users = [c.id for c, its in placed if {a, b} in map(set, pairwise(its.path))]
                 candidates.append((chain.id, (a, b), users))
     return min(candidates, key=lambda candidate: len(candidate[2]), default=None)
+
+
+def finding(results: Results) -> list[str]:
+    faults = _faults(results)
+    if not faults:
+        return []
+    outages_ms = [fault.outage_ms for fault in faults if fault.outage_ms is not None]
+    headline = f"Of {count(len(faults), 'fault')}, traffic flowed again after {len(outages_ms)}"
+    if len(outages_ms) == len(faults):
+        headline = f"Traffic flowed again after every fault ({len(faults)} in all)"
+    if outages_ms:
+        headline += f", and the longest outage lasted {max(outages_ms):,.0f} ms"
+    return [f"{headline}.", *map(_described, faults)]
+
+
+def _described(fault: Fault) -> str:
+    parts = ["no recovery seen"]
+    if fault.outage_ms is not None:
+        parts = [f"{fault.outage_ms:,.0f} ms outage" if fault.outage_ms else "no outage"]
+    if fault.lost is not None:
+        whose = "" if fault.chain is None else f" on chain {label(fault.chain)}"
+        parts.append(f"{count(fault.lost, 'probe')} lost{whose}")
+    if fault.others_lost is not None and fault.chain is not None:
+        parts.append(f"{fault.others_lost:,} on the other chains")
+    return f"Fault “{label(fault.fault, 100)}”: {', '.join(parts)}."
+
+
+def table(results: Results) -> Table:
+    rows = [
+        [
+            f"{index}. {label(fault.fault, 100)}",
+            "all" if fault.chain is None else label(fault.chain),
+            "no recovery seen" if fault.outage_ms is None else number(fault.outage_ms, 0),
+            *(number(fault.lost, 0), number(fault.others_lost, 0)),
+        ]
+        for index, fault in enumerate(_faults(results), 1)
+    ]
+    return rows and [["Fault", "Chain", "Outage (ms)", "Lost", "Lost on other chains"], *rows]
+
+
+def _faults(results: Results) -> list[Fault]:
+    return findings_of(results, "faults", list[Fault]) or []
+
+
+STUDY = Study(
+    title="Chains through failures",
+    preset={"chains": 6, "arms": ONE_ARM, "service": "paced"},
+    prepare=prepare,
+    run=run,
+    finding=finding,
+    figure=lambda run: lanes_figure(run, [(f.at_ns, f.fault) for f in _faults(run.results)]),
+    caption="Every probe of every chain, at the time it was sent. The table numbers the faults.",
+    table=table,
+)

@@ -1,17 +1,21 @@
 """The steps that experiments share, each with its progress shown."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from detsfc.experiments.lab.chain import arm_label
-from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.report.console import say, stderr
-from detsfc.experiments.results.measurement import ChainRun
 from detsfc.experiments.scenario.schema import Arm
 from detsfc.model import Request
 from detsfc.placement import Rejection
+
+if TYPE_CHECKING:
+    from detsfc.experiments.lab.chain import Chain
+    from detsfc.experiments.lab.lab import Lab
 
 
 @contextlib.contextmanager
@@ -28,42 +32,36 @@ def progress(doing: str, total: int) -> Iterator[Callable[[int], None]]:
 
 
 def deploy(
-    lab: Lab,
-    requests: Sequence[Request],
-    arm: Arm,
-    label: str | None = None,
-    reserved: bool = True,
-    pinned: bool = True,
-) -> list[ChainRun]:
-    """Places the requests in order, and enters each in the measurement. Returns those accepted."""
-    accepted = []
-    with progress(
-        f"{label or arm_label(arm)}: deploying {len(requests)} chains", len(requests)
-    ) as show:
-        for number, request in enumerate(requests, 1):
-            chain = lab.add(
-                request,
-                arm.algorithm,
-                arm.guard,
-                arm.hold,
-                label=label,
-                reserved=reserved,
-                pinned=pinned,
-            )
-            if not isinstance(chain, Rejection):
-                accepted.append(chain.run)
-            show(number)
-    return accepted
+    lab: Lab, requests: Sequence[Request], arm: Arm, label: str | None = None, **options: bool
+) -> list[Chain]:
+    """Places the requests in order on the emptied network, and returns those accepted."""
+    lab.remove_all()
+    added = []
+    with progress(f"{label or name(arm)}: deploying {len(requests)} chains", len(requests)) as show:
+        for request in requests:
+            added.append(lab.add(request, **vars(arm), label=label, **options))
+            show(len(added))
+    return [chain for chain in added if not isinstance(chain, Rejection)]
 
 
-def probe(lab: Lab, runs: Sequence[ChainRun]) -> None:
-    count = lab.scenario.probes
-    if runs:
-        doing = f"{runs[0].arm}: sending {count} probes through each of {len(runs)} chains"
-        with progress(doing, count * len(runs)) as show:
-            lab.probe(count, progress=show)
+def probe(lab: Lab, chains: Sequence[Chain]) -> None:
+    if chains:
+        count = lab.scenario.probes
+        doing = f"{chains[0].run.arm}: sending {count} probes through each of {len(chains)} chains"
+        with progress(doing, count * len(chains)) as show:
+            lab.probe(count, chains=chains, progress=show)
 
 
-def label_for(lab: Lab, arm: Arm, condition: str) -> str:
-    """A condition's name, with the arm's if there are several."""
-    return condition if len(lab.scenario.arms) == 1 else f"{arm_label(arm)}, {condition}"
+def name(arm: Arm) -> str:
+    from detsfc.experiments.lab.chain import arm_label
+
+    return arm_label(arm)
+
+
+def name_conditions(lab: Lab, arm: Arm, conditions: Sequence[str]) -> list[str]:
+    """Their labels in the results. All but the first are noted as disturbed on purpose."""
+    labels = [
+        each if len(lab.scenario.arms) == 1 else f"{name(arm)}, {each}" for each in conditions
+    ]
+    lab.measurement.disturbed_arms += labels[1:]
+    return labels

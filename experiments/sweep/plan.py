@@ -118,6 +118,8 @@ def with_paths(scenario: Scenario, moved: Callable[[str], str]) -> Scenario:
         scenario,
         topology=scenario.topology if is_named(scenario.topology) else moved(scenario.topology),
         requests=scenario.requests and moved(scenario.requests),
+        nodes=scenario.nodes and moved(scenario.nodes),
+        demands=scenario.demands and moved(scenario.demands),
         arms=tuple(replace(arm, algorithm=algorithm(arm.algorithm)) for arm in scenario.arms),
         vnf_options={
             name: {**options, "file": moved(options["file"])} if "file" in options else options

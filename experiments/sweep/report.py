@@ -131,7 +131,7 @@ def _claim(summary: Summary, row: Row) -> str:
     for estimate, what, phrase in words:
         if estimate.mean is None or estimate.ci95 is None:
             continue
-        if abs(estimate.mean) > estimate.ci95:
+        if not estimate.includes_zero:
             size = _interval(Estimate(abs(estimate.mean), estimate.ci95))
             shown.append(phrase(size, estimate.mean > 0))
         else:

@@ -17,7 +17,7 @@ from detsfc.experiments.results.folder import make_folder, new_folder, write_fil
 from detsfc.experiments.results.format import RESULTS_FILE, Results
 from detsfc.experiments.results.measurement import INTERRUPTED
 from detsfc.experiments.results.reader import parse_results, read_document
-from detsfc.experiments.studies import preparing
+from detsfc.experiments.studies.conducting import conduct, read_inputs
 from detsfc.experiments.sweep import summary
 from detsfc.experiments.sweep.plan import Run, Sweep, own_files, with_paths
 
@@ -28,8 +28,7 @@ def conduct_all(sweep: Sweep, out: Path | None, scheduler: str | None) -> tuple[
     It raises instead if no run began, since then there is nothing to keep.
     """
     for point in sweep.points:
-        measurement = preparing.new_measurement(sweep.experiment, point.scenario)
-        preparing.requests_for(point.scenario, measurement, point.limit)
+        read_inputs(sweep.experiment, point.scenario, point.limit)
     if not scheduler:
         require_root()
     digest, stop = sweep.digest(), None
@@ -72,13 +71,7 @@ def _here(runs: Sequence[Run], places: dict[str, Path]) -> None:
 
 def _conduct(run: Run, out: Path) -> str | None:
     """Returns why the run does not count, if it does not."""
-    require_root()
-    from detsfc.experiments.studies.conducting import conduct
-
-    measurement = preparing.new_measurement(run.experiment, run.scenario)
-    requests = preparing.requests_for(run.scenario, measurement, run.limit)
-    folder, _ = conduct(run.scenario, measurement, requests, out)
-    failure = measurement.failure
+    folder, failure = conduct(run.experiment, run.scenario, run.limit, out)
     if folder != out:
         raise DetsfcError(failure)
     return failure
@@ -114,7 +107,7 @@ def _folder(sweep: Sweep, digest: str, out: Path | None) -> tuple[Path, int]:
 
 def _read(place: Path) -> Results | None:
     try:
-        return parse_results(read_document(place))[0]
+        return parse_results(read_document(place))
     except InputError:
         return None
 

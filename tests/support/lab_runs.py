@@ -41,7 +41,7 @@ _AS_INSTALLED = "-m", "detsfc.experiments"
 # The whole calibration would be a third of each small run.
 _CALIBRATING_BRIEFLY = (
     "-c",
-    "from detsfc.experiments.lab import calibrating as c; c.PROBES = c.BRIEF_PROBES = 10; "
+    "from detsfc.experiments.lab import calibrating as c; c.PROBES = 10; "
     "from detsfc.experiments.cli import main; main()",
 )
 

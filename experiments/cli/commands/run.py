@@ -10,17 +10,17 @@ from detsfc.experiments.cli import options
 from detsfc.experiments.cli.commands.report import report
 from detsfc.experiments.report.console import say
 from detsfc.experiments.scenario.schema import Arm
-from detsfc.experiments.studies import EXPERIMENTS
+from detsfc.experiments.studies import NAMED
 
 _MANY = "Many runs in one report"
 
 
 def register(app: typer.Typer) -> None:
-    named = "\n\n".join(f"{name}: {each.summary}" for name, each in EXPERIMENTS.items())
+    named = "\n\n".join(f"{name}: {each}" for name, each in NAMED.items())
     summary = "Deploy chains on the emulated network, probe them and report. Needs root."
     app.command(
         help=f"{summary}\n\nNamed experiments:\n\n{named}",
-        short_help=f"{summary} Named experiments: {', '.join(EXPERIMENTS)}.",
+        short_help=f"{summary} Named experiments: {', '.join(NAMED)}.",
     )(run)
 
 
@@ -88,12 +88,10 @@ def run(
         ),
     ] = None,
 ) -> None:
-    from detsfc.experiments.bootstrap import require_root
-    from detsfc.experiments.lab import preparing
-    from detsfc.experiments.studies.preparing import choose_scenario
+    from detsfc.experiments.studies import preparing
 
     names = dict.fromkeys(algorithm or ["det-sfcd"] * (guard or hold))
-    experiment, settings = choose_scenario(
+    experiment, settings = preparing.choose_scenario(
         what,
         scenario,
         topology=topology,
@@ -118,13 +116,9 @@ def run(
         sweep = plan(experiment, settings, chains, vary or (), repeat or 1)
         folder, failure = conduct_all(sweep, out, scheduler)
     else:
-        measurement = preparing.new_measurement(experiment, settings)
-        wanted = preparing.requests_for(settings, measurement, chains)
-        require_root()
         from detsfc.experiments.studies.conducting import conduct
 
-        folder, _ = conduct(settings, measurement, wanted, out)
-        failure = measurement.failure
+        folder, failure = conduct(experiment, settings, chains, out)
     say(f"The samples are saved in {folder}")
     report(folder)
     if failure:

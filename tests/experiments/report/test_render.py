@@ -9,7 +9,8 @@ from made_up_runs import FINDINGS, chain, measurement, random_run
 from markupsafe import Markup
 
 from detsfc.experiments.cli import main
-from detsfc.experiments.report import render, style
+from detsfc.experiments.cli.commands.report import report as report_command
+from detsfc.experiments.report import style
 from detsfc.experiments.results.saving import save
 from detsfc.topologies import load_topology
 
@@ -28,7 +29,8 @@ def report(tmp_path, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(style, "save_figure", keep)
             save(run, tmp_path)
-            page = render(tmp_path).read_text(encoding="utf-8")
+            report_command(tmp_path)
+            page = (tmp_path / "report.html").read_text(encoding="utf-8")
         return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split()), figures
 
     return make

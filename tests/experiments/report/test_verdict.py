@@ -1,23 +1,16 @@
 import dataclasses
 
 import pytest
-from made_up_runs import FINDINGS, MS, START_NS, chain, measurement, waiting
+from made_up_runs import MS, START_NS, chain, measurement, waiting
 
-from detsfc.experiments.report.findings import experiment_findings
 from detsfc.experiments.report.verdict import verdict
 from detsfc.experiments.report.wording import label, percent
-from detsfc.experiments.results.reader import parse_findings
 from detsfc.experiments.results.saving import summarise
 from detsfc.testbed.probing.samples import HostRecord, Stall
 
 
 def said(*chains, **more):
     return verdict(summarise(measurement(*chains, **more)))
-
-
-def found(*chains, **more):
-    results = summarise(measurement(*chains, **more))
-    return experiment_findings(results, parse_findings(results))
 
 
 @pytest.mark.parametrize(
@@ -108,53 +101,6 @@ def test_a_probe_that_skipped_a_vnf_voids_the_run():
     run = chain()
     run.samples[0] = dataclasses.replace(run.samples[0], proven=False)
     assert said(run).failures == ["This run does not count: 1 probe skipped a VNF."]
-
-
-@pytest.mark.parametrize(
-    ("jitters_ms", "words"),
-    [
-        ([0.1, 0.2, 0.3, 0.4], "trend appears: jitter rises with the data rate (p = 0.042)"),
-        ([0.4, 0.3, 0.2, 0.1], "trend does not appear"),
-        ([0.1, 0.2, 0.3], "Too few data rates"),
-    ],
-)
-def test_the_papers_trend_is_claimed_only_when_significant(jitters_ms, words):
-    chains = [chain(f"r{i}", [8, 8 + ms], rate_mbps=20 + i) for i, ms in enumerate(jitters_ms)]
-    assert words in found(*chains, experiment="jitter")[0]
-
-
-def test_a_condition_is_compared_with_the_first_and_an_unfilled_link_is_admitted():
-    load = {"arm": "busy", "link_mbps": 100, "offered_mbps": 50, "carried_mbps": 50}
-    sentences = found(
-        chain(latencies_ms=[8, 8], arm="idle"),
-        chain(latencies_ms=[12, None], arm="busy"),
-        chain(latencies_ms=[None, None], arm="dead"),
-        experiment="congestion",
-        findings={"cross_traffic": [load]},
-    )
-    text = " ".join(sentences)
-    assert "+50.0%" in text
-    assert "every probe was lost" in text
-    assert "does not fill the link" in text
-
-
-def test_a_controller_that_disagrees_with_the_simulator_makes_the_headline():
-    for equal, words in ((3, "on every one of 3"), (2, "disagreed on 1 of 3")):
-        findings = FINDINGS["tidal"] | {"equal": equal}
-        assert words in found(chain(), experiment="tidal", findings=findings)[0]
-
-
-def test_a_fault_without_recovery_makes_the_headline():
-    faults = [*FINDINGS["failure"]["faults"], {"fault": "VNF killed", "at_ns": START_NS}]
-    headline = found(chain(), experiment="failure", findings={"faults": faults})[0]
-    assert headline.startswith("Of 2 faults, traffic flowed again after 1, and the longest")
-
-
-@pytest.mark.parametrize("experiment", FINDINGS)
-def test_an_experiment_that_ended_at_once_claims_nothing(experiment):
-    found = said(chain(latencies_ms=[]), experiment=experiment, failure="interrupted")
-    assert found.accuracy == "No probe was sent, so nothing was measured."
-    assert "interrupted" in found.failures[0]
 
 
 def test_a_share_is_never_rounded_to_all_or_none():

@@ -62,7 +62,6 @@ def test_a_file_saved_again_by_another_program_reads_the_same(folder, file, resa
         (lambda d: d["chains"][0].update(arm="x"), "'x' is not one of the arms"),
         (lambda d: d["chains"][0].update(path=["x"]), "'x' is not in the topology"),
         (lambda d: d["chains"][0].update(median_ms=float("nan")), "NaN is not a finite number"),
-        (lambda d: d["findings"].update(faults=[{}]), r"findings.faults\[0\].fault: missing"),
     ],
 )
 def test_damaged_results_are_refused_with_the_place(folder, change, message):

@@ -1,0 +1,28 @@
+"""What a named experiment consists of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from detsfc.experiments.report.topic import Topic
+from detsfc.experiments.scenario.schema import Arm, Scenario
+from detsfc.model import Request
+
+if TYPE_CHECKING:
+    from detsfc.experiments.lab.lab import Lab
+
+ONE_ARM = (Arm("det-sfcd"),)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(Topic):
+    """Its report is drawn on any system, so its module imports the lab for type checking alone.
+
+    ``preset`` replaces the scenario's defaults. ``prepare`` turns the scenario's requests into
+    those that ``run`` gets, or refuses the scenario, before the testbed starts. ``run`` gets what
+    ``emulate()`` yields, and puts what it alone measures into ``measurement.findings``.
+    """
+
+    run: Callable[["Lab", list[Request]], None]
+    preset: dict[str, Any] = field(default_factory=dict)
+    prepare: Callable[[Scenario, list[Request]], list[Request]] = lambda _, requests: requests
