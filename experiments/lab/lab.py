@@ -20,12 +20,13 @@ from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.lab.supervisor import Supervisor
 from detsfc.experiments.results.folder import new_folder
 from detsfc.experiments.results.format import AcceptedChain
-from detsfc.experiments.results.measurement import ChainRun, Measurement, Stage
+from detsfc.experiments.results.measurement import ChainRun, Measurement
 from detsfc.experiments.results.rescue import store
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import NO_MARGIN, Margin, Request
 from detsfc.placement import Rejection
 from detsfc.reading.suggestion import suggest
+from detsfc.stages import Stage
 from detsfc.testbed.emulator import Emulator
 from detsfc.testbed.host.commands import wait_for
 from detsfc.testbed.network.cross_traffic import CrossTraffic

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.util import decode_source
 from itertools import pairwise
 from pathlib import Path
@@ -9,10 +10,9 @@ from typing import Any
 
 from detsfc.controller.client import Deployment
 from detsfc.errors import InputError
-from detsfc.experiments.results.measurement import Stage
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.model import NO_MARGIN
-from detsfc.stages import of_kind
+from detsfc.stages import Stage, of_kind
 from detsfc.testbed.network.network import Fibre
 from detsfc.testbed.probing.calibration import Calibration
 from detsfc.testbed.specs import ChainSpec, VnfSpec
@@ -90,7 +90,10 @@ class Scaling:
         modeled = [self.ms(stage.modeled_ms) for stage in chain.stages]
         hops = [stage.hops for stage in of_kind(chain.stages, "link")]
         predicted = calibration.predicted_ms(modeled, hops)
-        return tuple(map(Stage, [stage.name for stage in chain.stages], modeled, predicted))
+        return tuple(
+            replace(stage, modeled_ms=ms, overhead_ms=expected_ms - ms)
+            for stage, ms, expected_ms in zip(chain.stages, modeled, predicted, strict=True)
+        )
 
 
 def _with_source(options: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timezone
+from itertools import pairwise
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -75,18 +76,16 @@ def _figures(run: StoredRun, topic: Topic) -> list[tuple[str, Figure]]:
 
 
 def _stage_rows(results: Results) -> list[_StageRow]:
-    stages: dict[tuple[int, str], dict[str, list[StageResult]]] = {}
-    for chain in results.accepted():
-        if not chain.received:
-            continue
-        ends = ["source", *(vnf.name for vnf in chain.stages[1::2]), "egress"]
-        for index, stage in enumerate(chain.stages):
-            link = " \N{RIGHTWARDS ARROW} ".join(ends[index // 2 : index // 2 + 2])
-            row = stages.setdefault((index, stage.name if index % 2 else link), {})
-            row.setdefault(chain.arm, []).append(stage)
+    """Chains may differ in their VNFs, so a row is a VNF, or a link between two, by name."""
+    rows: dict[str, dict[str, list[StageResult]]] = {}
+    for chain in (chain for chain in results.accepted() if chain.received):
+        links = pairwise(["source", *(s.name for s in chain.stages if s.kind == "vnf"), "egress"])
+        for stage in chain.stages:
+            name = stage.name if stage.kind == "vnf" else " \N{RIGHTWARDS ARROW} ".join(next(links))
+            rows.setdefault(name, {}).setdefault(chain.arm, []).append(stage)
     return [
         _StageRow(name, [_means(arms.get(arm.name, [])) for arm in results.arms if arm.received])
-        for (_, name), arms in stages.items()
+        for name, arms in rows.items()
     ]
 
 

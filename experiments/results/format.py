@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag
 
 from detsfc.experiments.results.statistics import ChainStatistics
+from detsfc.stages import StageKind
 from detsfc.topology import Topology
 
 FORMAT = 1
@@ -44,6 +45,7 @@ class RejectedChain(Chain):
 
 @dataclass(frozen=True, kw_only=True)
 class StageResult:
+    kind: StageKind = "link"
     name: str
     modeled_ms: float
     predicted_ms: float

@@ -5,19 +5,11 @@ from typing import Any
 
 from detsfc.model import Request
 from detsfc.placement import Placement, Rejection
+from detsfc.stages import Stage
 from detsfc.testbed.probing.samples import HostRecord, Sample
 from detsfc.topology import Topology
 
 INTERRUPTED = "the run was interrupted"
-
-
-@dataclass(frozen=True)
-class Stage:
-    """One step of a chain: virtual links and VNFs alternate, starting and ending with a link."""
-
-    name: str
-    modeled_ms: float
-    predicted_ms: float
 
 
 @dataclass

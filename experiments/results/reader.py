@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,6 +23,7 @@ from detsfc.experiments.results.format import (
     Results,
 )
 from detsfc.experiments.results.statistics import change, mean
+from detsfc.stages import StageKind
 
 _T = TypeVar("_T")
 _MAX_HEADER_ROW = 10
@@ -92,18 +93,19 @@ def parse_results(document: dict[str, Any], file: str = RESULTS_FILE) -> Results
 
 def _completed(results: Results) -> Results:
     """Works out the keys that the first release did not store."""
-    chains = [
-        replace(chain, model_error=change(chain.unbuffered_ms, chain.modeled_ms))
-        if isinstance(chain, AcceptedChain)
-        else chain
-        for chain in results.chains
-    ]
+    chains = [_completed_chain(c) if isinstance(c, AcceptedChain) else c for c in results.chains]
     results, arms = replace(results, chains=chains), []
     for arm in results.arms:
         usual, worst = error_range(chain.model_error for chain in results.accepted(arm.name))
         arms.append(replace(arm, median_model_error=usual, worst_model_error=worst))
     disturbed = arms[1:] if results.experiment in ("pinning", "congestion") else []
     return replace(results, arms=arms, disturbed_arms=[arm.name for arm in disturbed])
+
+
+def _completed_chain(chain: AcceptedChain) -> AcceptedChain:
+    kinds: Iterator[StageKind] = cycle(("link", "vnf"))
+    stages = [replace(stage, kind=next(kinds)) for stage in chain.stages]
+    return replace(chain, stages=stages, model_error=change(chain.unbuffered_ms, chain.modeled_ms))
 
 
 def findings_of(results: Results, key: str, kind: type[_T]) -> _T | None:

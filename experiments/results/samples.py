@@ -1,6 +1,7 @@
 """Writes samples.csv: one row for every probe, lost ones too."""
 
 from collections.abc import Iterator, Sequence
+from itertools import count
 from pathlib import Path
 
 from detsfc.experiments.results.folder import write_table
@@ -12,6 +13,7 @@ from detsfc.experiments.results.statistics import (
     is_late,
     stage_times_ms,
 )
+from detsfc.stages import of_kind
 
 _COLUMNS = (
     *("chain_index", "id", "arm", "algorithm", "hold", "sequence", "sent_s", "budget_ms"),
@@ -23,10 +25,9 @@ _COLUMNS = (
 def write_samples(
     path: Path, chains: Sequence[ChainRun], stalls: Sequence[StallClock], started_ns: int
 ) -> None:
-    stages = [
-        f"vnf{index // 2 + 1}_ms" if index % 2 else f"link{index // 2}_ms"
-        for index in range(max((len(chain.stages) for chain in chains), default=0))
-    ]
+    longest = max((chain.stages for chain in chains), key=len, default=())
+    numbers = {"link": count(0), "vnf": count(1)}
+    stages = [f"{stage.kind}{next(numbers[stage.kind])}_ms" for stage in longest]
     header = [*_COLUMNS, *stages]
     rows = (
         row + [None] * (len(header) - len(row))
@@ -39,7 +40,7 @@ def write_samples(
 def _rows(
     index: int, chain: ChainRun, stalls: StallClock, started_ns: int
 ) -> Iterator[list[object]]:
-    vnfs = len(chain.stages) // 2
+    vnfs = len(of_kind(chain.stages, "vnf"))
     for sample in sorted(chain.samples, key=lambda sample: sample.sent_ns):
         lost, late = sample.received_ns is None, is_late(sample, chain.budget_ms)
         stall_ms = stalls.in_flight_ms(sample)

@@ -41,6 +41,7 @@ from detsfc.experiments.results.statistics import (
     stage_times_ms,
 )
 from detsfc.placement import Rejection
+from detsfc.stages import of_kind
 
 __all__ = ["give_to_user", "new_folder", "save", "summarise", "write_file", "write_table"]
 
@@ -145,14 +146,18 @@ def _chain(run: ChainRun, stalls: StallClock) -> AcceptedChain | RejectedChain:
 
 
 def _stages(run: ChainRun) -> list[StageResult]:
-    probes = [stage_times_ms(sample, len(run.stages) // 2, run.hold) for sample in run.samples]
+    vnfs = len(of_kind(run.stages, "vnf"))
+    probes = [stage_times_ms(sample, vnfs, run.hold) for sample in run.samples]
     stages = []
     for index, stage in enumerate(run.stages):
         times_ms = [probe[index] for probe in probes]
         median_ms, p95_ms = percentiles(times_ms, (50, 95))
         stages.append(
             StageResult(
-                **dataclasses.asdict(stage),
+                kind=stage.kind,
+                name=stage.name,
+                modeled_ms=stage.modeled_ms,
+                predicted_ms=stage.predicted_ms,
                 median_ms=median_ms,
                 mean_ms=mean(times_ms),
                 p95_ms=p95_ms,

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from detsfc.experiments.studies.study import Study
+    from detsfc.experiments.studies.definition import Study
 
 NAMED = {
     "jitter": "latency and jitter against data rate, for each budget",

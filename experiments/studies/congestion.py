@@ -19,7 +19,7 @@ from detsfc.experiments.report.wording import arm_name
 from detsfc.experiments.results.format import Results
 from detsfc.experiments.results.reader import StoredRun, findings_of
 from detsfc.experiments.studies import steps
-from detsfc.experiments.studies.study import ONE_ARM, Study
+from detsfc.experiments.studies.definition import ONE_ARM, Study
 from detsfc.model import Request
 
 if TYPE_CHECKING:

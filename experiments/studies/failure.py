@@ -19,7 +19,7 @@ from detsfc.experiments.results.format import Results
 from detsfc.experiments.results.reader import findings_of
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.experiments.studies import steps
-from detsfc.experiments.studies.study import ONE_ARM, Study
+from detsfc.experiments.studies.definition import ONE_ARM, Study
 from detsfc.model import Request
 from detsfc.placement import Placement
 from detsfc.rerouting import reroute

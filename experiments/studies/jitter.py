@@ -14,7 +14,7 @@ from detsfc.experiments.results.format import AcceptedChain, Results
 from detsfc.experiments.results.reader import StoredRun
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.experiments.studies import plain
-from detsfc.experiments.studies.study import ONE_ARM, Study
+from detsfc.experiments.studies.definition import ONE_ARM, Study
 from detsfc.model import Request
 
 SIGNIFICANCE = 0.05

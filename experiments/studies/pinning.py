@@ -11,7 +11,7 @@ from detsfc.experiments.report.figures.outcomes import conditions_figure
 from detsfc.experiments.results.format import Results
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.experiments.studies import steps
-from detsfc.experiments.studies.study import ONE_ARM, Study
+from detsfc.experiments.studies.definition import ONE_ARM, Study
 from detsfc.model import Request
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from detsfc.experiments.studies import steps
-from detsfc.experiments.studies.study import Study
+from detsfc.experiments.studies.definition import Study
 from detsfc.model import Request
 
 if TYPE_CHECKING:

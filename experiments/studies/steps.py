@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
@@ -32,7 +32,7 @@ def progress(doing: str, total: int) -> Iterator[Callable[[int], None]]:
 
 
 def deploy(
-    lab: Lab, requests: Sequence[Request], arm: Arm, label: str | None = None, **options: bool
+    lab: Lab, requests: Sequence[Request], arm: Arm, label: str | None = None, **options: Any
 ) -> list[Chain]:
     """Places the requests in order on the emptied network, and returns those accepted."""
     lab.remove_all()

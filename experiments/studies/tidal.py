@@ -18,7 +18,7 @@ from detsfc.experiments.results.reader import StoredRun, findings_of
 from detsfc.experiments.scenario.inputs import load_inputs
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.experiments.studies import steps
-from detsfc.experiments.studies.study import ONE_ARM, Study
+from detsfc.experiments.studies.definition import ONE_ARM, Study
 from detsfc.model import Request
 from detsfc.placement import Rejection
 from detsfc.simulator import events, replay

@@ -5,9 +5,10 @@ import random
 
 import networkx as nx
 
-from detsfc.experiments.results.measurement import ChainRun, Measurement, Stage
+from detsfc.experiments.results.measurement import ChainRun, Measurement
 from detsfc.model import Request
 from detsfc.placement import Placement, Rejection
+from detsfc.stages import Stage
 from detsfc.testbed.probing.samples import HostRecord, Sample, Stall
 from detsfc.topology import Link, Node, Topology
 
@@ -60,9 +61,10 @@ def chain(
     run.outcome = Placement(tuple(path), positions, tuple(cores), rate_mbps)
     names = vnf_names or [f"vnf{i}" for i in range(len(cores))]
     stage_ms = predicted_ms / (2 * len(cores) + 1)
+    steps = [step for name in names for step in (("link", f"to {name}"), ("vnf", name))]
     run.stages = tuple(
-        Stage(names[i // 2] if i % 2 else f"link {i // 2}", 0.9 * stage_ms, stage_ms)
-        for i in range(2 * len(cores) + 1)
+        Stage(kind, name, 0.9 * stage_ms, overhead_ms=0.1 * stage_ms)
+        for kind, name in (*steps, ("link", "to egress"))
     )
     run.samples = probes(latencies_ms, start_ns, budget_ms - 0.25 if hold else None, len(cores))
     run.counters = {names[0]: {"packets": len(run.samples)}}

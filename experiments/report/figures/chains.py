@@ -85,14 +85,15 @@ def _draw_latencies(row: Row, results: Results) -> None:
 def stage_figure(results: Results) -> Figure:
     chains = [chain for chain in results.accepted() if chain.received]
     figure, rows = chain_rows(chains)
-    top_ms = max(max(chain.budget_ms, sum(ms for _, ms in _parts(chain))) for chain in chains)
+    vnfs = list(dict.fromkeys(s.name for chain in chains for s in chain.stages if s.kind == "vnf"))
+    top_ms = max(max(c.budget_ms, sum(ms for _, ms in _parts(c, vnfs))) for c in chains)
     drawn: dict[_Part, None] = {}
     for row in rows:
         boxes, colours = [], []
         half = min(0.42, 14 / row.slot_pt)
         for x, chain in row.accepted:
             low = 0.0
-            for part, time_ms in _parts(chain):
+            for part, time_ms in _parts(chain, vnfs):
                 high = low + time_ms
                 boxes.append([(x - half, low), (x + half, low), (x + half, high), (x - half, high)])
                 colours.append(part[1])
@@ -111,13 +112,16 @@ def stage_figure(results: Results) -> Figure:
     return figure
 
 
-def _parts(chain: AcceptedChain) -> list[tuple[_Part, float]]:
-    vnfs = len(chain.stages) // 2
+def _parts(chain: AcceptedChain, vnfs: list[str]) -> list[tuple[_Part, float]]:
+    """A VNF has one shade, wherever it stands in a chain."""
     parts = []
-    for index, stage in enumerate(chain.stages):
-        shade = colormaps["magma"](0.2 + 0.66 * (1 - index // 2 / max(vnfs - 1, 1)))
+    for stage in chain.stages:
+        part = _LINKS
+        if stage.kind == "vnf":
+            shade = 0.86 - 0.66 * vnfs.index(stage.name) / max(len(vnfs) - 1, 1)
+            part = stage.name, to_hex(colormaps["magma"](shade))
         if stage.median_ms is not None:
-            parts.append(((stage.name, to_hex(shade)) if index % 2 else _LINKS, stage.median_ms))
+            parts.append((part, stage.median_ms))
     if len(parts) < len(chain.stages):
         rest_ms = difference(chain.unbuffered_ms, sum(ms for _, ms in parts))
         parts.append((_UNSTAMPED, max(0, rest_ms or 0)))

@@ -25,6 +25,7 @@ def test_a_folder_of_the_first_release_is_drawn_and_left_as_it_was(tmp_path, cap
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert printed.endswith(f"Report: {folder / 'report.html'}\n")
     assert "above modeled for the median chain" in printed
+    assert "source \N{RIGHTWARDS ARROW} firewall" in page
     assert "Det-SFCD with guard and buffer" in page
 
     with (STORED / "samples.csv").open(newline="") as file:
