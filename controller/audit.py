@@ -18,7 +18,7 @@ def differences(
     unsaved = {entry.id for entry in set(stored) ^ set(ledger.entries())}
     return [
         *_in_rules(ledger, wiring, tables),
-        *_in_accounts(ledger),
+        *_in_capacity(ledger),
         *(f"{chain.id} crosses a link that is down" for chain in ledger.cut_chains()),
         *(f"{id} is not saved as it is" for id in sorted(unsaved)),
     ]
@@ -38,7 +38,7 @@ def _in_rules(
         yield from (f"switch {name} has a stray rule: {r}" for r in table if r not in owners)
 
 
-def _in_accounts(ledger: Ledger) -> Iterator[str]:
+def _in_capacity(ledger: Ledger) -> Iterator[str]:
     kept = ledger.network
     fresh = NetworkState(kept.topology, kept.model)
     for chain in ledger.chains.values():
@@ -47,17 +47,17 @@ def _in_accounts(ledger: Ledger) -> Iterator[str]:
     for id in sorted({*kept.chains, *fresh.chains}):
         if kept.chains.get(id) != fresh.chains.get(id):
             yield f"the reservation of {id} is not that of its placement"
-    have, want = _balances(kept), _balances(fresh)
-    for account, free in have.items():
-        if free != want[account]:
-            yield f"{account}: {free} are free by the accounts, {want[account]} by the chains"
+    have, want = _residuals(kept), _residuals(fresh)
+    for resource, free in have.items():
+        if free != want[resource]:
+            yield f"{resource}: {free} are recorded as free, and {want[resource]} by the chains"
 
 
-def _balances(network: NetworkState) -> dict[str, float]:
-    balances: dict[str, float] = {}
+def _residuals(network: NetworkState) -> dict[str, float]:
+    residuals: dict[str, float] = {}
     for node in network.topology.nodes:
-        balances[f"cores of {node.name}"] = network.free_cores(node.name)
-        balances[f"GB of {node.name}"] = network.free_memory_gb(node.name)
+        residuals[f"cores of {node.name}"] = network.free_cores(node.name)
+        residuals[f"GB of {node.name}"] = network.free_memory_gb(node.name)
     for link in network.topology.links:
-        balances[f"Mbit/s of {link.a} - {link.b}"] = network.free_mbps(link.a, link.b)
-    return balances
+        residuals[f"Mbit/s of {link.a} - {link.b}"] = network.free_mbps(link.a, link.b)
+    return residuals

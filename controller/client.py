@@ -96,7 +96,7 @@ class Controller:
         return list(self._call("rules", id))
 
     def audit(self) -> list[str]:
-        """Every difference between the switches' rules, the chains, the accounts and the files."""
+        """Every difference between rules, chains, residual capacity and files."""
         return list(self._call("audit"))
 
     def roll_call(self) -> frozenset[str]:

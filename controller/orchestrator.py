@@ -1,4 +1,4 @@
-"""The controller's operations. One lock makes each of them whole: accounts, rules and files."""
+"""The controller's operations. One lock makes each of them whole: capacity, rules and files."""
 
 import threading
 from collections.abc import Iterable, Sequence
@@ -7,12 +7,12 @@ from itertools import pairwise
 from detsfc.controller.audit import differences
 from detsfc.controller.errors import SwitchAway
 from detsfc.controller.event_log import EventLog
-from detsfc.controller.fabric import Fabric
 from detsfc.controller.ledger import Ledger
 from detsfc.controller.records import Deployment, Event, OpenPath, Status
 from detsfc.controller.recovery import Recovery
 from detsfc.controller.rules import Rule, rules_for
 from detsfc.controller.store import Store
+from detsfc.controller.switch_pool import SwitchPool
 from detsfc.errors import DetsfcError, InputError
 from detsfc.model import Margin, Model, Request
 from detsfc.placement import Placement, Rejection
@@ -23,14 +23,14 @@ class Orchestrator:
     """``client.Controller`` documents the operations."""
 
     def __init__(
-        self, topology: Topology, model: Model, fabric: Fabric, store: Store, log: EventLog
+        self, topology: Topology, model: Model, pool: SwitchPool, store: Store, log: EventLog
     ) -> None:
-        self._fabric = fabric
+        self._pool = pool
         self._store = store
         self._log = log
         self._lock = threading.Lock()
         self._ledger = Ledger(topology, model)
-        self._recovery = Recovery(self._ledger, fabric, store, log)
+        self._recovery = Recovery(self._ledger, pool, store, log)
         self._recovery.resume()
 
     def converge(self) -> None:
@@ -70,7 +70,7 @@ class Orchestrator:
         if not path or len(set(hops)) < len(hops):
             raise InputError(f"{id}: a path needs a node, and takes a link once in each direction")
         for a, b in hops:
-            if (a, b) not in self._fabric.wiring.port:
+            if (a, b) not in self._pool.wiring.port:
                 raise InputError(f"{id}: there is no link from {a!r} to {b!r}")
         with self._lock:
             entry = OpenPath(id, self._ledger.tag_for(id), path, source_site, destination_site)
@@ -90,7 +90,7 @@ class Orchestrator:
             nodes, links = network.topology.nodes, network.topology.links
             return Status(
                 last_event=self._log.last_number,
-                ready=frozenset(self._fabric.ready()),
+                ready=frozenset(self._pool.ready()),
                 chains=dict(self._ledger.chains),
                 paths=dict(self._ledger.paths),
                 links_down=frozenset(self._ledger.links_down),
@@ -105,10 +105,10 @@ class Orchestrator:
     def rules(self, id: str) -> list[tuple[str, str, int]]:
         with self._lock:
             entry = self._ledger.find(id)
-            wanted = rules_for(self._fabric.wiring, entry)
+            wanted = rules_for(self._pool.wiring, entry)
             names = {rule.switch for rule in wanted}
-            switches = [switch for name, switch in self._fabric.ready().items() if name in names]
-            tables = self._fabric.read(switches, entry.tag)
+            switches = [switch for name, switch in self._pool.ready().items() if name in names]
+            tables = self._pool.read(switches, entry.tag)
         order = {rule: place for place, rule in enumerate(wanted)}
         found = [item for table in tables.values() for item in table.items()]
         found.sort(key=lambda item: order.get(item[0], len(order)))
@@ -116,16 +116,16 @@ class Orchestrator:
 
     def audit(self) -> list[str]:
         with self._lock:
-            tables = self._fabric.read(self._fabric.ready().values())
-            return differences(self._ledger, self._fabric.wiring, tables, self._store.entries())
+            tables = self._pool.read(self._pool.ready().values())
+            return differences(self._ledger, self._pool.wiring, tables, self._store.entries())
 
     def roll_call(self) -> frozenset[str]:
         with self._lock:
-            return self._fabric.roll_call()
+            return self._pool.roll_call()
 
     def _check_names(self, id: str, nodes: Iterable[str], sites: Iterable[int]) -> None:
         for node in nodes:
-            if node not in self._fabric.wiring.dpid:
+            if node not in self._pool.wiring.dpid:
                 raise InputError(f"{id}: there is no node {node!r}")
         for site in sites:
             if site not in range(1, SITES_PER_NODE + 1):
@@ -134,7 +134,7 @@ class Orchestrator:
     def _install(self, entry: Deployment | OpenPath, walk: Sequence[str]) -> None:
         """Saving comes last: after a kill before it, the next start deletes the rules as stray."""
         try:
-            self._steer(entry.tag, rules_for(self._fabric.wiring, entry))
+            self._steer(entry.tag, rules_for(self._pool.wiring, entry))
             self._store.save(entry)
         except BaseException as error:
             self._withdraw(entry)
@@ -147,11 +147,11 @@ class Orchestrator:
 
     def _steer(self, tag: int, rules: tuple[Rule, ...]) -> None:
         """Return only if every switch of the walk has confirmed its rules."""
-        ready = self._fabric.ready()
+        ready = self._pool.ready()
         for rule in rules:
             if rule.switch not in ready:
                 raise SwitchAway(f"switch {rule.switch} is not connected")
-        if refusal := self._fabric.steer({tag: rules}).get(tag):
+        if refusal := self._pool.steer({tag: rules}).get(tag):
             raise DetsfcError(refusal)
         for rule in rules:
             if ready[rule.switch].closed:
@@ -160,4 +160,4 @@ class Orchestrator:
     def _withdraw(self, entry: Deployment | OpenPath) -> None:
         self._store.forget(entry.tag)
         self._ledger.drop(entry.id)
-        self._fabric.steer({entry.tag: ()})
+        self._pool.steer({entry.tag: ()})

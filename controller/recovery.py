@@ -3,20 +3,20 @@
 from collections.abc import Iterable, Mapping
 
 from detsfc.controller.event_log import EventLog
-from detsfc.controller.fabric import Fabric
 from detsfc.controller.ledger import Ledger
 from detsfc.controller.records import Deployment
 from detsfc.controller.rules import rules_for
 from detsfc.controller.store import LinkEnds, Store
+from detsfc.controller.switch_pool import SwitchPool
 from detsfc.errors import DetsfcError
 
 
 class Recovery:
     """Works from the present state, not from single events, so their order cannot matter."""
 
-    def __init__(self, ledger: Ledger, fabric: Fabric, store: Store, log: EventLog) -> None:
+    def __init__(self, ledger: Ledger, pool: SwitchPool, store: Store, log: EventLog) -> None:
         self._ledger = ledger
-        self._fabric = fabric
+        self._pool = pool
         self._store = store
         self._log = log
         self._ends_down: LinkEnds = frozenset()
@@ -25,22 +25,22 @@ class Recovery:
         """Take over what an earlier process left, before any switch connects."""
         for entry in self._store.entries():
             self._ledger.restore(entry)
-        wiring = self._fabric.wiring
-        self._fabric.steer({each.tag: rules_for(wiring, each) for each in self._ledger.entries()})
+        wiring = self._pool.wiring
+        self._pool.steer({each.tag: rules_for(wiring, each) for each in self._ledger.entries()})
         self._set_links(self._store.ends_down())
 
     def converge(self) -> None:
         self._learn_links()
         # Cut chains go first: they may keep their containers, which failed ones have lost.
         self._place_again(self._ledger.cut_chains())
-        self._fail(self._fabric.synchronise())
+        self._fail(self._pool.synchronise())
         self.retry_failed()
 
     def retry_failed(self) -> None:
         self._place_again(self._ledger.failed_chains())
 
     def _learn_links(self) -> None:
-        ends_down = self._fabric.ends_down(self._ends_down)
+        ends_down = self._pool.ends_down(self._ends_down)
         if ends_down == self._ends_down:
             return
         for a, b, up in self._set_links(ends_down):
@@ -70,8 +70,8 @@ class Recovery:
             if new != old:
                 self._save(new)
                 changes.append((old, new))
-        wiring = self._fabric.wiring
-        refusals = self._fabric.steer({new.tag: rules_for(wiring, new) for _, new in changes})
+        wiring = self._pool.wiring
+        refusals = self._pool.steer({new.tag: rules_for(wiring, new) for _, new in changes})
         for old, new in changes:
             if new.tag not in refusals and (old.placement or new.placement):
                 self._announce(old, new)
@@ -80,7 +80,7 @@ class Recovery:
     def _fail(self, refusals: Mapping[int, str]) -> None:
         """A chain that lacks a rule carries nothing, so it gives up the rest as well."""
         refused = [chain for chain in self._ledger.chains.values() if chain.tag in refusals]
-        self._fabric.steer({chain.tag: () for chain in refused})
+        self._pool.steer({chain.tag: () for chain in refused})
         for chain in refused:
             failed = self._ledger.fail(chain, refusals[chain.tag])
             self._save(failed)

@@ -15,10 +15,10 @@ from detsfc.controller import framework
 from detsfc.controller.api import serve_call
 from detsfc.controller.app import ChainApp
 from detsfc.controller.event_log import EventLog
-from detsfc.controller.fabric import Fabric
 from detsfc.controller.orchestrator import Orchestrator
 from detsfc.controller.records import Config
 from detsfc.controller.store import Store
+from detsfc.controller.switch_pool import SwitchPool
 from detsfc.errors import DetsfcError
 from detsfc.wiring import Wiring
 
@@ -32,18 +32,18 @@ def serve(folder: Path) -> None:
         os.chdir(config.directory)
     switches = _listen_for_switches(config)
     log = EventLog(store.events_file)
-    fabric = Fabric(Wiring(config.topology), log)
-    orchestrator = Orchestrator(config.topology, config.model, fabric, store, log)
+    pool = SwitchPool(Wiring(config.topology), log)
+    orchestrator = Orchestrator(config.topology, config.model, pool, store, log)
     regained = len(orchestrator.status().chains)
     log.add("started", f"the controller started on {framework.NAME} with {regained} chains")
-    framework.start_app(ChainApp, fabric=fabric)
+    framework.start_app(ChainApp, pool=pool)
     # A full collection would walk all of the framework's modules in the middle of a reroute.
     gc.freeze()
     _spawn(_accept, switches, framework.serve_switch)
     _spawn(_accept, _listen_for_clients(store), partial(serve_call, orchestrator))
     while True:
-        fabric.changed.wait()
-        fabric.changed.clear()
+        pool.changed.wait()
+        pool.changed.clear()
         try:
             orchestrator.converge()
         except Exception as error:

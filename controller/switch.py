@@ -80,16 +80,16 @@ class Switch:
     def _send(self, messages: list[tuple[Any, Rule | None]]) -> Batch:
         batch = self._batch = Batch(self)
         barrier = parser.OFPBarrierRequest(self.datapath)
-        wire = bytearray()
+        data = bytearray()
         for message, rule in [*messages, (barrier, None)]:
             self.datapath.set_xid(message)
             message.serialize()
-            wire += message.buf
+            data += message.buf
             if rule is not None:
                 batch.sent[message.xid] = rule
         batch.barrier_xid = barrier.xid
         # In one piece, so that the switch wakes once and the framework's short queue never fills.
-        if self.closed or not self.datapath.send(wire):
+        if self.closed or not self.datapath.send(data):
             self.close()
         return batch
 

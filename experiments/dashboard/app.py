@@ -19,7 +19,7 @@ _MAX_COMPLAINTS = 5
 
 
 def build_app(lab: LiveLab) -> FastAPI:
-    """It checks no token itself: serve it behind a ``Guard``."""
+    """It checks no token itself: serve it behind a ``AccessCheck``."""
     app = FastAPI(
         title="detsfc live lab",
         version="1",

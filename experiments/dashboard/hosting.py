@@ -13,8 +13,8 @@ from detsfc.errors import DetsfcError
 from detsfc.experiments import report
 from detsfc.experiments.bootstrap.invocation import own_command
 from detsfc.experiments.dashboard import contact, server
+from detsfc.experiments.dashboard.access import AccessCheck
 from detsfc.experiments.dashboard.app import build_app
-from detsfc.experiments.dashboard.guard import Guard
 from detsfc.experiments.dashboard.live_lab import LiveLab
 from detsfc.experiments.lab.emulation import emulate
 from detsfc.experiments.report.console import say
@@ -50,7 +50,7 @@ def host(
                 live = LiveLab(lab, out, folder)
                 _open_chains(live, requests, scenario.arms)
                 token = secrets.token_urlsafe(24)
-                with server.serving(Guard(build_app(live), token, hosts), listener):
+                with server.serving(AccessCheck(build_app(live), token, hosts), listener):
                     address = f"{server.url_of(listener)}#token={token}"
                     contact.publish(lab.owner, address)
                     _announce(address, server.is_local(listener))
@@ -80,7 +80,7 @@ def _open_chains(live: LiveLab, requests: list[Request], arms: Sequence[Arm]) ->
         if isinstance(outcome := live.chains.add(request, arm)[1], Rejection):
             say(f"  {request.id} is rejected, {outcome}")
     if requests and not live.chains.meters and all(arm.guard for arm in arms):
-        say("The guard leaves no room for any of them on this host. Trying without it")
+        say("The safety margin leaves no room for any of them on this host. Trying without it")
         _open_chains(live, requests, [dataclasses.replace(arm, guard=False) for arm in arms])
 
 

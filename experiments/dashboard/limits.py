@@ -8,7 +8,7 @@ MAX_WAIT_S = 10.0
 MAX_CROSS_FLOWS = 2
 MAX_CROSS_NODES = 32
 MAX_CROSS_MBPS = 4.0
-"""On the wire. More packets than that would make the switches' core the bottleneck."""
+"""An emulated rate. More packets than that would make the switches' core the bottleneck."""
 MAX_SAVES = 100
 
 KEPT_PROBES = 100_000

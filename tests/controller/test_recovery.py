@@ -177,13 +177,13 @@ def test_a_detour_over_a_switch_that_is_away_is_completed_when_it_returns(networ
 def test_the_end_of_a_replaced_connection_does_not_end_the_new_one(network):
     old = network.connections["b"]
     network.connect("b")
-    network.fabric.on_disconnect(old)
+    network.pool.on_disconnect(old)
     assert "b" in network.controller.status().ready
 
 
 def test_a_switch_that_is_not_in_the_topology_is_reported_and_left_alone(network):
     switch = network.switches["a"]
-    network.fabric.on_connect(Connection(network.fabric, 77, switch, {}))
+    network.pool.on_connect(Connection(network.pool, 77, switch, {}))
     assert "unknown datapath id 77" in network.controller.status().errors[0]
     network.check()
 

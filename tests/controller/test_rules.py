@@ -119,7 +119,7 @@ def test_other_traffic_is_dropped_at_the_first_switch(network, node, site, tag, 
 def test_the_highest_tag_fits_the_fields_that_carry_it(network):
     longest = placement("abc", (1,) * MAX_VNFS)
     chain = Deployment(request("x"), "det-sfcd", NO_MARGIN, True, MAX_TAG, longest)
-    network.fabric.steer({MAX_TAG: rules_for(network.wiring, chain)})
+    network.pool.steer({MAX_TAG: rules_for(network.wiring, chain)})
     network.check_steering(chain)
     vlans = {flow.match["vlan_vid"] for flow in network.switches["b"].flows}
     assert max(vlans) - 0x1000 <= 4094
@@ -130,12 +130,12 @@ def test_the_highest_tag_fits_the_fields_that_carry_it(network):
 def test_the_fake_switch_notices_overlapping_rules(network):
     network.deploy(request("x"))
     with pytest.raises(Overlap):
-        network.fabric.steer({9: (Rule("a", 9, (("in_port", 1),), (("output", 2),)),)})
+        network.pool.steer({9: (Rule("a", 9, (("in_port", 1),), (("output", 2),)),)})
 
 
 def test_the_check_notices_a_skipped_vnf(network):
     chain = network.deploy(request("x"), placement("abc", (1, 1, 1, 1)))
     short = replace(chain, placement=placement("abc", (1, 1, 1)))
-    network.fabric.steer({chain.tag: rules_for(network.wiring, short)})
+    network.pool.steer({chain.tag: rules_for(network.wiring, short)})
     with pytest.raises(AssertionError):
         network.check_steering(chain)

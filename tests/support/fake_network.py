@@ -9,10 +9,10 @@ from fake_switch import FakeSwitch, ip_packet
 from os_ken.ofproto import ofproto_parser, ofproto_protocol
 
 from detsfc.controller.event_log import EventLog
-from detsfc.controller.fabric import Fabric
 from detsfc.controller.orchestrator import Orchestrator
 from detsfc.controller.records import Config
 from detsfc.controller.store import Store
+from detsfc.controller.switch_pool import SwitchPool
 from detsfc.model import MAX_VNFS, NO_MARGIN, Model
 from detsfc.wiring import Wiring, addresses, vnf_ports
 
@@ -30,12 +30,12 @@ class Journey:
 class Connection(ofproto_protocol.ProtocolDesc):
     """Stands for the framework's datapath: what is sent is answered before ``send`` returns."""
 
-    def __init__(self, fabric, dpid, switch, ports):
+    def __init__(self, pool, dpid, switch, ports):
         super().__init__(4)
         self.id, self.xid, self.silent = dpid, 0, False
         self.socket = SimpleNamespace(shutdown=lambda how: None)
         self.ports = {port: self._describe(port, up).desc for port, up in ports.items()}
-        self._fabric, self._switch = fabric, switch
+        self._pool, self._switch = pool, switch
 
     def set_xid(self, message):
         self.xid += 1
@@ -43,17 +43,17 @@ class Connection(ofproto_protocol.ProtocolDesc):
 
     def send(self, data):
         for answer in map(self._parse, self._switch.receive(data)):
-            switch = self._fabric.switch_of(self)
+            switch = self._pool.switch_of(self)
             if not self.silent:
                 {
-                    fake_switch.ERROR: self._fabric.on_error,
+                    fake_switch.ERROR: self._pool.on_error,
                     fake_switch.MULTIPART_REPLY: switch.on_flows,
                     fake_switch.BARRIER_REPLY: switch.on_barrier,
                 }[answer.msg_type](answer)
         return True
 
     def report(self, port, up):
-        self._fabric.on_port_status(self._describe(port, up))
+        self._pool.on_port_status(self._describe(port, up))
 
     def _describe(self, port, up):
         body = struct.pack("!B7xI32xI24x", 2, port, 0 if up else 1)
@@ -78,8 +78,8 @@ class FakeNetwork:
         """A new controller, which knows only what its folder holds."""
         self.connections = {}
         log = EventLog(self.store.events_file)
-        self.fabric = Fabric(self.wiring, log, answer_s=0.0)
-        self.controller = Orchestrator(self.topology, self.model, self.fabric, self.store, log)
+        self.pool = SwitchPool(self.wiring, log, answer_s=0.0)
+        self.controller = Orchestrator(self.topology, self.model, self.pool, self.store, log)
         for name in self.switches:
             self.connect(name)
 
@@ -93,13 +93,13 @@ class FakeNetwork:
             for ends, port in self.wiring.port.items()
             if ends[0] == name
         }
-        connection = Connection(self.fabric, self.wiring.dpid[name], self.switches[name], ports)
+        connection = Connection(self.pool, self.wiring.dpid[name], self.switches[name], ports)
         self.connections[name] = connection
-        self.fabric.on_connect(connection)
+        self.pool.on_connect(connection)
         self._converge()
 
     def disconnect(self, name):
-        self.fabric.on_disconnect(self.connections.pop(name))
+        self.pool.on_disconnect(self.connections.pop(name))
 
     def set_link(self, a, b, up):
         (self.down.discard if up else self.down.add)(frozenset((a, b)))
@@ -180,6 +180,6 @@ class FakeNetwork:
         assert self.controller.audit() == []
 
     def _converge(self):
-        if self.fabric.changed.is_set():
-            self.fabric.changed.clear()
+        if self.pool.changed.is_set():
+            self.pool.changed.clear()
             self.controller.converge()

@@ -16,7 +16,7 @@ from detsfc.wiring import Wiring
 _ANSWER_S = 10.0
 
 
-class Fabric:
+class SwitchPool:
     """The ``on_`` methods run on the framework's thread, and never wait.
 
     The others wait for answers that this thread brings, and take one caller at a time.
@@ -90,7 +90,7 @@ class Fabric:
         return self._change(ready, (), new - old)
 
     def synchronise(self) -> dict[int, str]:
-        """Mend the tables of newly connected switches. Returns the refusals by tag.
+        """Repair the tables of newly connected switches. Returns the refusals by tag.
 
         Rules that are right are not touched, so their traffic and their counters run on.
         """

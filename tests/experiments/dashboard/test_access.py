@@ -7,7 +7,7 @@ from starlette.responses import PlainTextResponse
 
 from detsfc.errors import InputError
 from detsfc.experiments.dashboard import server
-from detsfc.experiments.dashboard.guard import Guard
+from detsfc.experiments.dashboard.access import AccessCheck
 from detsfc.experiments.dashboard.limits import MAX_BODY_BYTES
 
 TOKEN = "s3cret"
@@ -15,7 +15,7 @@ TOKEN = "s3cret"
 
 @pytest.fixture(scope="module")
 def port():
-    guarded = Guard(PlainTextResponse("reached"), TOKEN, ["Teacher.example"])
+    guarded = AccessCheck(PlainTextResponse("reached"), TOKEN, ["Teacher.example"])
     with server.listen("127.0.0.1", 0) as listener, server.serving(guarded, listener):
         yield listener.getsockname()[1]
 

@@ -23,7 +23,7 @@ _HEADERS = {
 }
 
 
-class Guard:
+class AccessCheck:
     """``hosts`` are the names allowed besides the loopback's and the address that was called.
 
     Any port will do in a Host header, since a tunnel may lead here from another.
