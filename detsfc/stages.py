@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Literal
 
 from detsfc import equations
-from detsfc.model import Request
+from detsfc.model import Model, Request
 from detsfc.placement import Placement
 from detsfc.state import NetworkState
 
@@ -32,10 +32,19 @@ class Stage:
         return self.modeled_ms + self.overhead_ms
 
 
+def vnf_names(model: Model, request: Request) -> list[str]:
+    """A distinct name for each VNF that a request passes: the second "ids" is "ids (2)"."""
+    names: list[str] = []
+    for vnf in model.chain_of(request):
+        numbered = (f"{vnf.name} ({number})" for number in count(2))
+        names.append(next(n for n in numbered if n not in names) if vnf.name in names else vnf.name)
+    return names
+
+
 def stages_of(network: NetworkState, request: Request, placement: Placement) -> tuple[Stage, ...]:
     """Virtual link, VNF, ..., virtual link: 2n + 1 terms that sum to ``modeled_ms``."""
     model, path = network.model, placement.path
-    names = [*(vnf.name for vnf in model.chain_of(request)), "egress"]
+    names = [*vnf_names(model, request), "egress"]
     stages = []
     for index, (start, end) in enumerate(pairwise((0, *placement.positions, len(path) - 1))):
         km = network.graph.path_km(path[start : end + 1])

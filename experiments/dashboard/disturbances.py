@@ -9,6 +9,7 @@ from detsfc.experiments.dashboard.errors import Conflict, NotFound
 from detsfc.experiments.dashboard.live_chains import LiveChains
 from detsfc.experiments.dashboard.schema import CrossFlow
 from detsfc.experiments.lab.lab import Lab
+from detsfc.stages import vnf_names
 
 _OVERLOAD = 1.4
 
@@ -24,7 +25,7 @@ class Disturbances:
 
     def kill_vnf(self, id: str, name: str) -> None:
         with self._chains.locked(id) as chain:
-            names = [vnf.name for vnf in self._lab.scenario.model.chain_of(chain.request)]
+            names = vnf_names(self._lab.scenario.model, chain.request)
             if name not in names:
                 raise InputError(f"there is no VNF {name!r}: choose from {', '.join(names)}")
             if names.index(name) not in chain.instances:

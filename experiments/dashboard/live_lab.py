@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from detsfc.algorithms import BUILT_IN
+from detsfc.algorithms import BASELINES, BUILT_IN
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.dashboard import contact, schema
 from detsfc.experiments.dashboard.disturbances import Disturbances
@@ -81,9 +81,9 @@ class LiveLab:
 def offered_algorithms(scenario: Scenario) -> dict[str, str]:
     """The scenario's and the built-in ones. One from a file goes by its function's name."""
     offered: dict[str, str] = {}
-    for spec in dict.fromkeys([*(arm.algorithm for arm in scenario.arms), *BUILT_IN]):
-        name = spec.rpartition(":")[2]
-        while name != spec and name in (*offered, *BUILT_IN):
+    for spec in dict.fromkeys([*(arm.algorithm for arm in scenario.arms), *BUILT_IN, *BASELINES]):
+        name = spec.rpartition(":")[2] if ".py:" in spec else spec
+        while name != spec and name in (*offered, *BUILT_IN, *BASELINES):
             name += "'"
         offered[name] = spec
     return offered

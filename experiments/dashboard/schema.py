@@ -5,7 +5,9 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from detsfc.experiments.dashboard import limits
+from detsfc.model import MAX_VNFS
 from detsfc.reading.limits import MAX_NAME_LENGTH, MCS, MEMORY_GB, RATE_MBPS, RESOURCE_BLOCKS
+from detsfc.stages import StageKind
 from detsfc.topology import SITES_PER_NODE
 
 
@@ -45,8 +47,11 @@ class NewChain(_Body):
     memory_gb: float = Field(4, gt=0, le=MEMORY_GB.high)
     source_site: _Site = 1
     destination_site: _Site = 1
+    chain: list[_Known] = Field(
+        [], max_length=MAX_VNFS, description="VNFs of /api/lab's catalogue. Default: its vnfs."
+    )
     algorithm: _Known | None = Field(None, description="One of /api/lab's. Default: its first.")
-    guard: bool = Field(True, description="Admit with room for overhead and variation.")
+    guard: bool = Field(True, description="Admit with the safety margin.")
     hold: bool = Field(False, description="Use the de-jitter buffer.")
     reserved: bool = Field(True, description="If false, it crosses links as best effort.")
 
@@ -106,7 +111,8 @@ class LabInfo(BaseModel):
     topology: str
     nodes: list[MapNode]
     links: list[MapLink]
-    vnfs: list[str]
+    vnfs: list[str] = Field(description="The chain of a request that names none.")
+    catalogue: list[str] = Field(description="The VNFs that a request can name.")
     algorithms: list[str]
     environment: dict[str, object] = Field(description="As in results.json.")
     max_chains: int
@@ -124,7 +130,7 @@ class Recent(BaseModel):
 
 
 class ChainSummary(BaseModel):
-    """Times are as on the wire. A chain that has failed has no path."""
+    """Times are emulated time. A chain that has failed has no path."""
 
     id: str
     tag: int = Field(description="Its VLAN id.")
@@ -145,6 +151,7 @@ class ChainSummary(BaseModel):
     predicted_ms: float | None
     profit: float
     revision: int = Field(description="Rises with each new placement.")
+    chain: list[str] = Field(description='Its VNFs in order. A second ids is "ids (2)".')
     path: list[str]
     nodes: list[str] = Field(description="Of each VNF.")
     cores: list[int] = Field(description="Of each VNF, in the model.")
@@ -153,6 +160,7 @@ class ChainSummary(BaseModel):
 
 
 class StageView(BaseModel):
+    kind: StageKind
     name: str
     modeled_ms: float
     predicted_ms: float
@@ -172,7 +180,7 @@ class ChainDetail(ChainSummary):
     path_cost: float = Field(description="Eq. 22, as the algorithm saw it.")
     path_km: float
     place_ms: float
-    guard_ms: float = Field(description="The part of the budget that the guard set aside.")
+    guard_ms: float = Field(description="The safety margin's part of the budget.")
     stages: list[StageView]
     vnfs: list[VnfView]
 
@@ -208,7 +216,7 @@ class Probe(BaseModel):
 
 
 class CrossFlow(BaseModel):
-    """Rates are on the wire, and averages since its start."""
+    """Emulated rates, as averages since its start."""
 
     number: int
     path: list[str]

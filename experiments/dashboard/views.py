@@ -13,7 +13,7 @@ from detsfc.experiments.dashboard.meter import Meter
 from detsfc.experiments.lab.chain import Chain
 from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.results.statistics import StallClock
-from detsfc.stages import of_kind
+from detsfc.stages import of_kind, vnf_names
 from detsfc.topologies import positions
 from detsfc.wiring import addresses
 
@@ -85,12 +85,15 @@ class Views:
             guard_ms=guard_ms * lab.scaling.time_scale,
             stages=[
                 schema.StageView(
+                    kind=term.kind,
                     name=stage.name,
                     modeled_ms=stage.modeled_ms,
                     predicted_ms=stage.predicted_ms,
                     median_ms=median_ms,
                 )
-                for stage, median_ms in zip(stages, meter.stage_medians_ms(count), strict=False)
+                for term, stage, median_ms in zip(
+                    record.stages, stages, meter.stage_medians_ms(count), strict=False
+                )
             ],
             vnfs=[_vnf(summary, chain, index, vnf.name) for index, vnf in enumerate(vnfs)],
         )
@@ -153,6 +156,7 @@ class Views:
             "predicted_ms": sum(stage.predicted_ms for stage in stages) if stages else None,
             "profit": record.profit,
             "revision": record.revision,
+            "chain": vnf_names(lab.scenario.model, request),
             "path": list(placement.path if placement else ()),
             "nodes": list(nodes),
             "cores": list(placement.cores if placement else ()),
@@ -206,6 +210,7 @@ def _describe(lab: Lab, algorithms: list[str]) -> schema.LabInfo:
             for link in topology.links
         ],
         vnfs=[vnf.name for vnf in model.chain],
+        catalogue=list(model.catalogue),
         algorithms=algorithms,
         environment=lab.measurement.environment,
         max_chains=limits.MAX_CHAINS,

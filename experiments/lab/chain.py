@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from detsfc.controller.client import Deployment
 from detsfc.errors import DetsfcError, InputError
+from detsfc.experiments.lab.arguments import check_probes
 from detsfc.experiments.lab.endpoint import Endpoint
 from detsfc.experiments.results.format import AcceptedChain
 from detsfc.experiments.results.measurement import ChainRun
@@ -250,11 +251,3 @@ def arm_label(arm: Arm, reserved: bool = True) -> str:
     extras = [word for word, on in (("guard", arm.guard), ("buffer", arm.hold)) if on]
     name += f" with {' and '.join(extras)}" if extras else ""
     return name if reserved else f"{name}, not reserved"
-
-
-def check_probes(count: int | None, interval_ms: float) -> None:
-    """The prober is shared by all chains, so nothing that it would choke on may reach it."""
-    if not (count is None or (isinstance(count, int) and count >= 0)):
-        raise InputError(f"the count of probes must be a whole number from 0, not {count!r}")
-    if not 0 <= interval_ms < float("inf"):
-        raise InputError(f"interval_ms must be 0 or more, not {interval_ms!r}")

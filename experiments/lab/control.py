@@ -1,20 +1,17 @@
 """The controller's process, and calls to it that outlast its restart."""
 
 import contextlib
-import inspect
 import signal
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import TypeVar
 
-from detsfc.algorithms import BUILT_IN, Algorithm, load_algorithm
 from detsfc.controller import client
 from detsfc.controller.client import Controller, ControllerDown, Deployment, Status, SwitchAway
-from detsfc.errors import DetsfcError, InputError
+from detsfc.errors import DetsfcError
 from detsfc.model import Margin, Model, Request
 from detsfc.placement import Placement, Rejection
 from detsfc.testbed.emulator import Emulator
@@ -26,23 +23,6 @@ from detsfc.topology import Topology
 _T = TypeVar("_T")
 
 _ENDED_FROM_OUTSIDE = (-signal.SIGKILL, -signal.SIGTERM)
-
-
-def spec_of(algorithm: str | Algorithm) -> str:
-    """The text by which the controller's process finds an algorithm."""
-    if isinstance(algorithm, str):
-        return algorithm
-    for name in BUILT_IN:
-        if load_algorithm(name) is algorithm:
-            return name
-    if inspect.isfunction(algorithm) and algorithm.__globals__.get(algorithm.__name__) is algorithm:
-        file = Path(algorithm.__globals__.get("__file__", ""))
-        if file.suffix == ".py":
-            return f"{file.absolute()}:{algorithm.__name__}"
-    raise InputError(
-        f"the controller's process cannot load {algorithm!r}: "
-        "define the algorithm as a function at the top level of a .py file"
-    )
 
 
 class Control:

@@ -1,7 +1,6 @@
 """What ``emulate()`` yields: a running network, to put chains on, to probe and to break."""
 
 import contextlib
-import dataclasses
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -11,9 +10,10 @@ from detsfc.algorithms import Algorithm
 from detsfc.controller.client import Deployment, Status
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab import audit, saving
+from detsfc.experiments.lab.arguments import check_probes, checked_copy, spec_of
 from detsfc.experiments.lab.capacity import check_cross_traffic, cross_traffic_share
-from detsfc.experiments.lab.chain import Chain, arm_label, check_probes
-from detsfc.experiments.lab.control import Control, spec_of
+from detsfc.experiments.lab.chain import Chain, arm_label
+from detsfc.experiments.lab.control import Control
 from detsfc.experiments.lab.journal import Journal
 from detsfc.experiments.lab.preparing import requests_for
 from detsfc.experiments.lab.scaling import Scaling
@@ -97,10 +97,9 @@ class Lab:
         """
         self._check_open()
         self.check_nodes(request.source, request.destination)
-        if (request.source, request.source_site) == (request.destination, request.destination_site):
-            raise InputError(f"{request.id}: a chain's two ends must be different cell sites")
-        # A copy, whose identity tells this chain's runs from those of others with its id.
-        request, arm = dataclasses.replace(request), Arm(spec_of(algorithm), guard, hold)
+        self.scenario.model.chain_of(request)
+        # The copy's identity tells this chain's runs from those of others with its id.
+        request, arm = checked_copy(request), Arm(spec_of(algorithm), guard, hold)
         label, budget_ms = label or arm_label(arm, reserved), self.scaling.ms(request.latency_ms)
         began = time.monotonic()
         with self._claim(request.id):

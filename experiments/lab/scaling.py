@@ -60,7 +60,7 @@ class Scaling:
         for index, vnf in enumerate(self._model.chain_of(request)):
             vnfs.append(
                 VnfSpec(
-                    vnf.name,
+                    services[index].name,
                     vnf.kind,
                     self.options.get(vnf.name, {}),
                     placement.nodes[index],

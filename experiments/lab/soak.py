@@ -160,8 +160,9 @@ class _Soak:
             yield 8 if len(chains) < 3 else 4, ("arrival", arrive)
         if chains:
             yield 3, ("departure", partial(self._depart, choice(chains)))
-            index = self._random.randrange(len(lab.scenario.model.chain))
-            yield 2, ("VNF killed", partial(choice(chains).kill_vnf, index))
+            chain = choice(chains)
+            index = self._random.randrange(len(lab.scenario.model.chain_of(chain.request)))
+            yield 2, ("VNF killed", partial(chain.kill_vnf, index))
         placements = [chain.placement for chain in chains]
         hops = [hop for each in placements if each for hop in pairwise(each.path)]
         if hops and len(lab.links_cut) < _MOST_CUTS:

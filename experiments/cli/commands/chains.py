@@ -60,6 +60,7 @@ def add(
     resource_blocks: Annotated[int | None, typer.Option(help="Default: 75.")] = None,
     mcs: Annotated[int | None, typer.Option(help="Default: 14.")] = None,
     memory_gb: Annotated[float | None, typer.Option(help="Default: 4.")] = None,
+    chain: Annotated[str | None, typer.Option(help="Its VNFs, as in 'firewall > ids'.")] = None,
     algorithm: Annotated[str | None, typer.Option(help="One that the demo offers.")] = None,
     guard: Annotated[bool, typer.Option(help="Leave room for overhead and variation.")] = True,
     hold: Annotated[bool, typer.Option(help="Use the de-jitter buffer.")] = False,
@@ -77,6 +78,7 @@ def add(
         "resource_blocks": resource_blocks,
         "mcs": mcs,
         "memory_gb": memory_gb,
+        "chain": [name.strip() for name in chain.split(">")] if chain else None,
         "algorithm": algorithm,
         "guard": guard,
         "hold": hold,
@@ -89,10 +91,10 @@ def add(
     if not decision["accepted"]:
         raise DetsfcError(f"{decision['id']} is rejected, {decision['reason']}")
     if not as_json:
-        chain = decision["chain"]
+        live = decision["chain"]
         typer.echo(
-            f"{chain['id']} runs on {' - '.join(chain['path'])}: "
-            f"{_figure(chain['modeled_ms'])} ms modeled, of a budget of {chain['budget_ms']:g}."
+            f"{live['id']} runs on {' - '.join(live['path'])}: "
+            f"{_figure(live['modeled_ms'])} ms modeled, of a budget of {live['budget_ms']:g}."
         )
 
 

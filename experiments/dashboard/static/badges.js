@@ -65,7 +65,7 @@ export function badges(chains) {
         transform: `translate(${at(placed.taken[place])})`,
         onclick: () => select(chain.id),
       },
-      h("title", {}, `${store.lab.vnfs[index]} of ${chain.id}: ${chain.cores[index]} cores`),
+      h("title", {}, `${chain.chain[index]} of ${chain.id}: ${chain.cores[index]} cores`),
       h("rect", { x: -BADGE / 2, y: -BADGE / 2, width: BADGE, height: BADGE, rx: 4.5 }),
       h("text", {}, index + 1),
     )

@@ -10,7 +10,7 @@ const CHART_HEIGHTS = [180, 180, 160, 108, 76]; // By the number of cards, to fi
 export function heading(chain) {
   const traits = [
     title(chain.algorithm),
-    !chain.guard && "no guard",
+    !chain.guard && "no margin",
     chain.hold && "buffer",
     !chain.reserved && "not reserved",
   ];

@@ -20,12 +20,13 @@ const table = (name, headings, rows) =>
 const vnfName = (vnf, index) => [h("i.vnf", { class: !vnf.alive && "dead" }, index + 1), vnf.name];
 
 function placement(chain) {
-  const links = chain.stages.filter((_, index) => index % 2 === 0);
+  const links = chain.stages.filter((stage) => stage.kind === "link");
+  const services = chain.stages.filter((stage) => stage.kind === "vnf");
   const total = (key) => links.reduce((sum, stage) => sum + stage[key], 0);
   const known = links.every((stage) => stage.median_ms != null);
   const stages = [
     ...chain.vnfs.map((vnf, index) => ({
-      ...chain.stages[2 * index + 1],
+      ...services[index],
       label: vnfName(vnf, index),
       cores: vnf.cores,
     })),
@@ -41,8 +42,8 @@ function placement(chain) {
     h(`i.${name}`, { style: `width: ${Math.round((value / longest) * 100)}%` });
   const cores = chain.cores.reduce((sum, each) => sum + each, 0);
   const aim = chain.guard
-    ? `${brief(chain.budget_ms)} ms less a guard of ${ms(chain.guard_ms)}`
-    : `${brief(chain.budget_ms)} ms with no guard`;
+    ? `${brief(chain.budget_ms)} ms less a safety margin of ${ms(chain.guard_ms)}`
+    : `${brief(chain.budget_ms)} ms with no safety margin`;
   return [
     h(
       "p.why",

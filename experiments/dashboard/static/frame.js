@@ -85,7 +85,8 @@ function hint() {
 }
 
 export function legend() {
-  const vnfs = store.lab.vnfs.map((name, index) => h("span", {}, h("i.vnf", {}, index + 1), name));
+  const names = store.detail?.chain ?? store.lab.vnfs;
+  const vnfs = names.map((name, index) => h("span", {}, h("i.vnf", {}, index + 1), name));
   return [hint(), h("div", {}, vnfs, h("span", {}, h("i.ring"), "load"))];
 }
 

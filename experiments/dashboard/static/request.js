@@ -29,6 +29,8 @@ function open() {
   patch(fields.algorithm, options(store.lab.algorithms, title));
   fields.source.value = names[0];
   fields.destination.value = names.at(-1);
+  fields.chain.value = store.lab.vnfs.join(" > ");
+  fields.chain.title = `In order, from: ${store.lab.catalogue.join(", ")}`;
   verdict.textContent = "";
   fields.deploy.focus();
 }
@@ -49,6 +51,7 @@ async function deploy(event) {
       destination: fields.destination.value,
       latency_ms: fields.latency_ms.valueAsNumber,
       rate_mbps: fields.rate_mbps.valueAsNumber,
+      chain: fields.chain.value.split(">").map((name) => name.trim()).filter(Boolean),
       algorithm: fields.algorithm.value,
       guard: fields.guard.checked,
       hold: fields.hold.checked,

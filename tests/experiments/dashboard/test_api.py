@@ -93,6 +93,8 @@ def test_an_algorithm_cannot_be_named_by_its_file(web, folder):
         ("POST", "/chains", wish("x" * 201), 422, "at most 200"),
         ("POST", "/chains", wish("x", rate_mbps=float("nan")), 422, "rate_mbps: "),
         ("POST", "/chains", wish("x", latency_ms=1e9), 422, "latency_ms: "),
+        ("POST", "/chains", wish("x", chain=["nat"]), 422, "no VNF 'nat'; choose from layer1"),
+        ("POST", "/chains", wish("x", chain=["ids", "layer1"]), 422, "only be the first"),
         ("POST", "/chains", [], 422, "JSON object"),
         ("DELETE", "/chains/nobody", None, 404, "no chain 'nobody'"),
         ("GET", "/rules/nobody", None, 404, "no chain 'nobody'"),
@@ -118,6 +120,20 @@ def test_a_rejection_gives_its_reason_and_counts_against_acceptance(web):
     assert (answer.status_code, answer.json()["cause"]) == (200, "bandwidth")
     after = web.get("/api/state").json()["totals"]
     assert (after["requests"], after["accepted"]) == (before["requests"] + 1, before["accepted"])
+
+
+def test_a_request_names_its_own_vnfs_and_each_can_be_killed_by_name(web):
+    flags = "--id", "own", "--latency-ms", "100", "--no-guard", "--chain", "ids > firewall>ids"
+    assert detsfc("chains", "add", "A", "C", *flags).returncode == 0
+    before = chain_of(web, "own")
+    assert (
+        before["chain"] == [vnf["name"] for vnf in before["vnfs"]] == ["ids", "firewall", "ids (2)"]
+    )
+    assert all(next_probes(web, "own"))
+    web.post("/api/faults/vnf", json={"chain": "own", "vnf": "ids (2)"}).raise_for_status()
+    until(lambda: "own has a new ids (2) after" in web.get("/api/events").text)
+    assert chain_of(web, "own")["vnfs"][:2] == before["vnfs"][:2]
+    web.delete("/api/chains/own").raise_for_status()
 
 
 def test_the_rules_count_the_probes_that_have_passed(web):

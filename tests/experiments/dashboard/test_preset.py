@@ -1,6 +1,7 @@
 import pytest
 from demos import detsfc
 
+from detsfc.algorithms import BASELINES
 from detsfc.errors import InputError
 from detsfc.experiments.dashboard.client import Client
 from detsfc.experiments.dashboard.limits import MAX_CROSS_MBPS
@@ -27,7 +28,7 @@ def test_flags_win_over_the_file_and_the_file_over_the_preset(tmp_path):
 def test_an_algorithm_from_a_file_is_offered_without_its_path():
     arms = (Arm("/a/mine.py:place"), Arm("/b/mine.py:place"), Arm("sph-le"))
     names = list(offered_algorithms(Scenario(arms=arms)))
-    assert names == ["place", "place'", "sph-le", "det-sfcd", "det-sfcd-plus"]
+    assert names == ["place", "place'", "sph-le", "det-sfcd", "det-sfcd-plus", *BASELINES]
 
 
 def test_too_many_chains_are_refused_before_anything_starts():

@@ -57,6 +57,29 @@ def test_steering_holds_wherever_the_vnfs_sit(lab, walk, positions, sites):
     assert labs.ping_ms(chain) > 0
 
 
+@pytest.mark.parametrize(
+    ("own", "names"),
+    [
+        ("ids", ["ids"]),
+        ("firewall > ids > firewall", ["firewall", "ids", "firewall (2)"]),
+        ("layer1 > gateway > ids", ["layer1", "gateway", "ids"]),
+        ("gateway > gateway", ["gateway", "gateway (2)"]),
+    ],
+)
+def test_a_request_passes_its_own_vnfs_beside_one_that_has_the_usual(lab, own, names):
+    usual, chain = (
+        labs.add(lab, "a-b", "0011"),
+        labs.add(lab, "a-b", "011"[: len(names)], chain=own),
+    )
+    chain.counters().clear()
+    for each in (usual, chain):
+        labs.assert_carries(lab, each)
+    counters = chain.counters()
+    assert list(counters) == [*names, "edge"] and not counters["edge"].get("unauthenticated")
+    assert all(counters[name]["forwarded"] >= 5 for name in names)
+    assert labs.ping_ms(chain) > 0
+
+
 def test_chains_that_share_both_ends_keep_to_their_own_vnfs(lab):
     with ThreadPoolExecutor() as pool:
         chains = list(pool.map(lambda at: labs.add(lab, "a-b-c", at), ["0012", "0012", "1222"]))
