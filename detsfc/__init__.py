@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from detsfc.model import Margin, Model, Request, Vnf
     from detsfc.paths import least_cost_path, shortest_path
     from detsfc.placement import Placement, Rejection
+    from detsfc.protection.repair import repaired
+    from detsfc.resizing import resize
     from detsfc.simulator import replay
     from detsfc.state import NetworkState
     from detsfc.topology import Link, Node, Topology
@@ -38,7 +40,7 @@ else:
 
 
 _HOMES = """errors model placement topology workload equations state latency check paths allocation
-    embedding algorithms admission simulator"""
+    embedding algorithms admission simulator protection.repair resizing"""
 
 __all__ = [
     "Algorithm",
@@ -69,7 +71,9 @@ __all__ = [
     "processing_ms",
     "profit",
     "random_requests",
+    "repaired",
     "replay",
+    "resize",
     "shortest_path",
     "spread_positions",
     "tidal_trace",

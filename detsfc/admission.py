@@ -2,26 +2,48 @@
 
 import operator
 import traceback
+from dataclasses import replace
 from math import inf
 from typing import get_args
 
 from detsfc.algorithms import Algorithm, is_built_in
+from detsfc.allocation import with_cores_in_place
 from detsfc.check import violation
 from detsfc.equations import chain_processing_ms
 from detsfc.errors import InputError
-from detsfc.latency import modeled_ms
+from detsfc.latency import modeled_ms, route_ms, slack_ms
 from detsfc.model import NO_MARGIN, Margin, Request
 from detsfc.placement import Cause, Placement, Rejection
+from detsfc.protection.pairing import with_second_paths
 from detsfc.state import NetworkState
+
+_MOST_ROUNDS = 3
+"""How often an algorithm is asked for one protected chain."""
 
 
 def admit(
-    network: NetworkState, request: Request, algorithm: Algorithm, margin: Margin = NO_MARGIN
+    network: NetworkState,
+    request: Request,
+    algorithm: Algorithm,
+    margin: Margin = NO_MARGIN,
+    protect: bool = False,
 ) -> Placement | Rejection:
     """Runs the algorithm under the margin, checks its answer, and reserves it if it is sound.
 
-    A rejection leaves the network as it was.
+    With ``protect``, each virtual link gets a second path. A rejection leaves the network as
+    it was.
     """
+    check_request(network, request)
+    if request.id in network.chains:
+        return Rejection("invalid", f"a chain named {request.id!r} is already on the network")
+    answer = decide(network, request, algorithm, margin, protect)
+    if isinstance(answer, Placement):
+        network.reserve(request, answer)
+    return answer
+
+
+def check_request(network: NetworkState, request: Request) -> None:
+    """Raises an InputError for a request that no algorithm should be shown."""
     for end in (request.source, request.destination):
         if end not in network.graph.node:
             raise InputError(f"request {request.id!r}: {network.topology.name} has no node {end!r}")
@@ -36,17 +58,69 @@ def admit(
         network.model.chain_of(request)
     except InputError as error:
         raise InputError(f"request {request.id!r}: {error}") from None
-    if request.id in network.chains:
-        return Rejection("invalid", f"a chain named {request.id!r} is already on the network")
-    answer = _ask(network, request, algorithm, margin)
-    if isinstance(answer, Rejection):
-        if margin != NO_MARGIN and answer.cause != "invalid":
-            return _blame_margin(network, request, algorithm, margin, answer)
-        return answer
-    if broken := violation(network, request, answer, margin):
-        return Rejection("invalid", broken)
-    network.reserve(request, answer)
+
+
+def decide(
+    network: NetworkState, request: Request, algorithm: Algorithm, margin: Margin, protect: bool
+) -> Placement | Rejection:
+    """The checked answer that ``admit`` would reserve."""
+    ask = _ask_protected if protect else _ask_checked
+    answer = ask(network, request, algorithm, margin)
+    if isinstance(answer, Rejection) and margin != NO_MARGIN and answer.cause != "invalid":
+        plain = ask(network, request, algorithm, NO_MARGIN)
+        if isinstance(plain, Placement):
+            return _blame_margin(network, request, plain, margin, answer)
     return answer
+
+
+def _ask_checked(
+    network: NetworkState, request: Request, algorithm: Algorithm, margin: Margin
+) -> Placement | Rejection:
+    return _checked(network, request, _ask(network, request, algorithm, margin), margin)
+
+
+def _checked(
+    network: NetworkState, request: Request, answer: Placement | Rejection, margin: Margin
+) -> Placement | Rejection:
+    if isinstance(answer, Placement) and (broken := violation(network, request, answer, margin)):
+        return Rejection("invalid", broken)
+    return answer
+
+
+def _ask_protected(
+    network: NetworkState, request: Request, algorithm: Algorithm, margin: Margin
+) -> Placement | Rejection:
+    """Adds second paths to the algorithm's answer.
+
+    If they are too slow for its cores, it is asked again with their delay added to its margin.
+    An algorithm that takes no notice of that is given the cores that it lacks.
+    """
+    extra_ms = 0.0
+    for _ in range(_MOST_ROUNDS):
+        wider = replace(margin, fixed_ms=margin.fixed_ms + extra_ms)
+        answer = _checked(network, request, _ask(network, request, algorithm, wider), margin)
+        if isinstance(answer, Rejection):
+            return _blame_second_paths(answer, extra_ms) if extra_ms else answer
+        if answer.backups:
+            return answer
+        paired = with_second_paths(network, request, answer, margin)
+        if isinstance(paired, Rejection) or slack_ms(network, request, paired, margin) >= 0:
+            return _checked(network, request, paired, margin)
+        asked_ms = extra_ms
+        extra_ms = route_ms(network, request, paired, margin)
+        extra_ms -= route_ms(network, request, answer, margin)
+        if extra_ms <= asked_ms:
+            break
+    assert isinstance(paired, Placement)
+    if faster := with_cores_in_place(network, request, paired, margin):
+        return _checked(network, request, faster, margin)
+    why = Rejection("latency", "no cores that the VNFs can get on their nodes meet the budget")
+    return _blame_second_paths(why, extra_ms)
+
+
+def _blame_second_paths(why: Rejection, extra_ms: float) -> Rejection:
+    detail = f"the second paths add {extra_ms:.2f} ms. With that, {why.detail or why.cause}"
+    return Rejection(why.cause, detail)
 
 
 def _ask(
@@ -86,6 +160,8 @@ def _plain(answer: object) -> Placement | Rejection:
             tuple(map(operator.index, answer.positions)),
             tuple(map(operator.index, answer.cores)),
             float(answer.eta_mbps),
+            tuple(tuple(map(str, path)) for path in answer.backups),
+            tuple(tuple(map(str, path)) for path in answer.replies),
         )
     except (TypeError, ValueError, OverflowError) as error:
         return Rejection(
@@ -95,13 +171,11 @@ def _plain(answer: object) -> Placement | Rejection:
 
 
 def _blame_margin(
-    network: NetworkState, request: Request, algorithm: Algorithm, margin: Margin, why: Rejection
+    network: NetworkState, request: Request, plain: Placement, margin: Margin, why: Rejection
 ) -> Rejection:
-    """Adds the margin's numbers to a rejection, if the request would be accepted without it."""
-    plain = _ask(network, request, algorithm, NO_MARGIN)
-    if isinstance(plain, Rejection) or violation(network, request, plain):
-        return why
-    overhead_ms = margin.overhead_ms(len(plain.path) - 1, len(plain.cores))
+    """Adds the margin's numbers to the rejection of a request that, without it, gets ``plain``."""
+    overhead_ms = route_ms(network, request, plain, margin)
+    overhead_ms -= route_ms(network, request, plain, NO_MARGIN)
     processing_ms = chain_processing_ms(network.model, request, plain.cores)
     return Rejection(
         why.cause,

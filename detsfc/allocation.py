@@ -1,13 +1,14 @@
 """The second step of a placement: the cores of each VNF."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 
 from detsfc.core_table import Cores, core_table
 from detsfc.equations import chain_processing_ms, frame_processing_ms, layer1_ms, processing_ms
-from detsfc.latency import processing_budget_ms
-from detsfc.model import Model, Request
-from detsfc.placement import Rejection
+from detsfc.latency import processing_budget_ms, slack_ms
+from detsfc.model import Margin, Model, Request
+from detsfc.placement import Placement, Rejection
 from detsfc.state import NetworkState
 
 
@@ -78,6 +79,39 @@ def cheapest_within(model: Model, request: Request, budget_ms: float) -> Cores |
             if count + extra < fewest or limit - work < least_slack:
                 best, fewest, least_slack = (count, *others), count + extra, limit - work
     return best
+
+
+def with_cores_in_place(
+    network: NetworkState, request: Request, placement: Placement, margin: Margin
+) -> Placement | None:
+    """A placement, not reserved, with the fewest cores that meet the budget on its own nodes.
+
+    Eq. 9 and 10 are convex in the cores, so each further core goes where it saves the most. If
+    the placement's own cores are as few, they stay.
+    """
+    model, nodes = network.model, placement.nodes
+    free = {name: network.free_cores(name) - nodes.count(name) for name in nodes}
+    if min(free.values()) < 0:
+        return None
+    cores = [1] * len(nodes)
+
+    def saving_ms(vnf: int) -> float:
+        if cores[vnf] == model.max_cores_per_vnf or not free[nodes[vnf]]:
+            return 0.0
+        now_ms = processing_ms(model, request, vnf, cores[vnf])
+        return now_ms - processing_ms(model, request, vnf, cores[vnf] + 1)
+
+    left_ms = slack_ms(network, request, replace(placement, cores=tuple(cores)), margin)
+    while left_ms < 0:
+        vnf = max(range(len(cores)), key=saving_ms)
+        if not (saved_ms := saving_ms(vnf)):
+            return None
+        left_ms += margin.service_factor * saved_ms
+        cores[vnf] += 1
+        free[nodes[vnf]] -= 1
+    if sum(cores) == sum(placement.cores) and slack_ms(network, request, placement, margin) >= 0:
+        return placement
+    return replace(placement, cores=tuple(cores))
 
 
 def _what_is_left(

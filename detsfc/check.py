@@ -5,19 +5,33 @@ from math import isfinite
 
 from detsfc import equations
 from detsfc.model import NO_MARGIN, Margin, Request
-from detsfc.placement import Placement
+from detsfc.placement import Path, Placement
 from detsfc.residual import BYTES_PER_GB, bps, vnf_bytes
 from detsfc.state import NetworkState
 
 
 def violation(
-    network: NetworkState, request: Request, placement: Placement, margin: Margin = NO_MARGIN
+    network: NetworkState,
+    request: Request,
+    placement: Placement,
+    margin: Margin = NO_MARGIN,
+    *,
+    degraded: bool = False,
 ) -> str | None:
-    """Names the first constraint that a placement, not yet reserved, breaks, if any."""
+    """Names the first constraint that a placement, not yet reserved, breaks, if any.
+
+    ``degraded`` is for a protected chain that was admitted earlier, and may have seen cuts since:
+    one whole path for each virtual link is then enough.
+    """
     return (
         _form(placement)
         or _assignment(network, request, placement)
-        or _route(network, request, placement)
+        or _ends_and_rate(request, placement)
+        or (
+            _protected_route(network, request, placement, degraded)
+            if placement.backups or placement.replies
+            else _walk(network, placement.path) or _bandwidth(network, placement)
+        )
         or _node_capacity(network, request, placement)
         or _latency(network, request, placement, margin)
     )
@@ -28,6 +42,8 @@ def _form(placement: Placement) -> str | None:
         ("path", placement.path, str),
         ("positions", placement.positions, int),
         ("cores", placement.cores, int),
+        ("backups", placement.backups, tuple),
+        ("replies", placement.replies, tuple),
     ):
         if type(values) is not tuple:
             return f"form: {field} must be a tuple, not {type(values).__name__}"
@@ -63,8 +79,8 @@ def _assignment(network: NetworkState, request: Request, placement: Placement) -
     return None
 
 
-def _route(network: NetworkState, request: Request, placement: Placement) -> str | None:
-    path, residual, links = placement.path, network.residual, network.graph.link
+def _ends_and_rate(request: Request, placement: Placement) -> str | None:
+    path = placement.path
     if path[0] != request.source or path[-1] != request.destination:
         return (
             f"path ends (Eq. 4-5): it leads from {path[0]} to {path[-1]}, "
@@ -75,25 +91,81 @@ def _route(network: NetworkState, request: Request, placement: Placement) -> str
             f"bandwidth (Eq. 13): eta is {placement.eta_mbps:g} Mbit/s, "
             f"less than the rate of {request.rate_mbps:g}"
         )
-    eta_bps = bps(placement.eta_mbps)
-    crossed = set()
+    return None
+
+
+def _walk(network: NetworkState, path: Path, may_be_cut: bool = False) -> str | None:
+    links, up, crossed = network.graph.link, network.residual.up, set()
     for hop in pairwise(path):
-        a, b = hop
         link = links.get(hop)
         if link is None:
-            return f"connected path (Eq. 3-5): there is no link {a} - {b}"
-        if not residual.up[link]:
-            return f"connected path (Eq. 3-5): the link {a} - {b} is down"
+            return f"connected path (Eq. 3-5): there is no link {hop[0]} - {hop[1]}"
+        if not (up[link] or may_be_cut):
+            return f"connected path (Eq. 3-5): the link {hop[0]} - {hop[1]} is down"
         if hop in crossed:
-            return f"connected path (Eq. 3-5): it goes from {a} to {b} twice"
+            return f"connected path (Eq. 3-5): it goes from {hop[0]} to {hop[1]} twice"
         crossed.add(hop)
-        crossings = 2 if (b, a) in crossed else 1
-        if crossings * eta_bps > residual.free_bps[link]:
-            return (
-                f"link bandwidth (Eq. 7): {a} - {b} has {network.free_mbps(a, b):g} Mbit/s free, "
-                f"not {crossings * placement.eta_mbps:g}"
-            )
     return None
+
+
+def _bandwidth(network: NetworkState, placement: Placement) -> str | None:
+    links, free_bps, eta_bps = (
+        network.graph.link,
+        network.residual.free_bps,
+        bps(placement.eta_mbps),
+    )
+    crossings: dict[int, int] = {}
+    for path in (placement.path, *placement.backups):
+        for hop in pairwise(path):
+            link = links[hop]
+            count = crossings[link] = crossings.get(link, 0) + 1
+            if count * eta_bps > free_bps[link]:
+                return (
+                    f"link bandwidth (Eq. 7): {hop[0]} - {hop[1]} has {network.free_mbps(*hop):g} "
+                    f"Mbit/s free, not {count * placement.eta_mbps:g}"
+                )
+    return None
+
+
+def _protected_route(
+    network: NetworkState, request: Request, placement: Placement, degraded: bool
+) -> str | None:
+    if len(placement.backups) != len(placement.cores) + 1 or len(placement.replies) != 2:
+        return "protection: it takes one backup for each virtual link, and two paths for replies"
+    replies = placement.replies[0], placement.replies[1]
+    if replies[0][:1] + replies[0][-1:] != (request.destination, request.source):
+        return f"protection: replies must lead from {request.destination} to {request.source}"
+    for first, second in (*placement.pairs, replies):
+        if broken := _pair(network, first, second, degraded):
+            return broken
+    return _bandwidth(network, placement)
+
+
+def _pair(network: NetworkState, first: Path, second: Path, degraded: bool) -> str | None:
+    between = f"from {first[0]} to {first[-1]}"
+    if second and (second[0], second[-1]) != (first[0], first[-1]):
+        return f"protection: the second path {between} leads from {second[0]} to {second[-1]}"
+    if broken := _walk(network, first, degraded) or _walk(network, second, degraded):
+        return broken
+    if degraded:
+        if _walk(network, first) and (not second or _walk(network, second)):
+            return f"protection: no path {between} is whole"
+        return None
+    also = set(pairwise(second or first))
+    for a, b in pairwise(first):
+        if ((a, b) in also or (b, a) in also) and _has_way_around(network, a, b):
+            return f"protection: a cut of {a} - {b} stops it {between}, yet there is a way around"
+    return None
+
+
+def _has_way_around(network: NetworkState, a: str, b: str) -> bool:
+    waiting = [name for name in network.neighbours(a) if name != b]
+    seen = {a, *waiting}
+    while waiting and b not in seen:
+        new = [name for name in network.neighbours(waiting.pop()) if name not in seen]
+        seen.update(new)
+        waiting += new
+    return b in seen
 
 
 def _node_capacity(network: NetworkState, request: Request, placement: Placement) -> str | None:
@@ -119,11 +191,12 @@ def _node_capacity(network: NetworkState, request: Request, placement: Placement
 def _latency(
     network: NetworkState, request: Request, placement: Placement, margin: Margin
 ) -> str | None:
-    model, km = network.model, network.graph.path_km(placement.path)
+    model = network.model
+    km, links = _slowest_way(network, placement, margin)
     processing_ms = equations.chain_processing_ms(model, request, placement.cores)
     modeled_ms = processing_ms + equations.communication_ms(model, request, km, placement.eta_mbps)
     margin_ms = (margin.service_factor - 1) * processing_ms
-    margin_ms += margin.overhead_ms(len(placement.path) - 1, len(model.chain_of(request)))
+    margin_ms += margin.overhead_ms(links, len(model.chain_of(request)))
     if modeled_ms + margin_ms <= request.latency_ms + equations.TOLERANCE_MS:
         return None
     with_margin = f" plus a margin of {margin_ms:.3f} ms" if margin_ms else ""
@@ -131,3 +204,19 @@ def _latency(
         f"latency (Eq. 15): {modeled_ms:.3f} ms{with_margin} "
         f"is over the budget of {request.latency_ms:g} ms"
     )
+
+
+def _slowest_way(network: NetworkState, placement: Placement, margin: Margin) -> tuple[float, int]:
+    """The km and the links of a packet that takes the slower path of each virtual link."""
+    if not placement.backups:
+        return network.graph.path_km(placement.path), len(placement.path) - 1
+    all_km, all_links = 0.0, 0
+    for pair in placement.pairs:
+        km, links = max(
+            [(network.graph.path_km(path), len(path) - 1) for path in pair if path],
+            key=lambda way: (
+                equations.propagation_ms(network.model, way[0]) + way[1] * margin.per_link_ms
+            ),
+        )
+        all_km, all_links = all_km + km, all_links + links
+    return all_km, all_links

@@ -101,8 +101,17 @@ def revenue(model: Model, request: Request) -> float:
 
 
 def profit(model: Model, request: Request, placement: Placement) -> float:
-    """Eq. 18. Its sum over the accepted chains is Eq. 19."""
-    return revenue(model, request) - cost(model, request, sum(placement.cores), placement.eta_mbps)
+    """Eq. 18. Its sum over the accepted chains is Eq. 19.
+
+    A second path costs what a virtual link does.
+    """
+    earned = revenue(model, request) - cost(
+        model, request, sum(placement.cores), placement.eta_mbps
+    )
+    for backup in placement.backups:
+        if backup:
+            earned -= model.cost_per_mbps * placement.eta_mbps
+    return earned
 
 
 def deployment_cost(free: int, capacity: int) -> float:

@@ -7,11 +7,9 @@ from math import inf
 from detsfc.equations import deployment_cost
 from detsfc.graph import Graph
 from detsfc.model import Request
-from detsfc.placement import Rejection
+from detsfc.placement import Path, Rejection
 from detsfc.residual import bps
 from detsfc.state import NetworkState
-
-Path = tuple[str, ...]
 
 _MOST_REMEMBERED = 20_000
 
@@ -48,6 +46,16 @@ def path_cost(network: NetworkState, path: Sequence[str]) -> float:
         deployment_cost(residual.free_bps[link], residual.bps[link])
         for link in graph.links_on(path)
     )
+
+
+def without_loops(walk: Sequence[str]) -> Path:
+    """The walk, less each part that comes back to where it began."""
+    path: list[str] = []
+    for node in walk:
+        if node in path:
+            del path[path.index(node) :]
+        path.append(node)
+    return tuple(path)
 
 
 def lightest_path(

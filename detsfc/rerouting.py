@@ -1,18 +1,17 @@
 """A new route for a chain whose VNFs stay where they are."""
 
 from heapq import heappop, heappush
-from itertools import accumulate, count, pairwise
+from itertools import count, pairwise
 
 from detsfc.check import violation
 from detsfc.equations import propagation_ms
 from detsfc.model import NO_MARGIN, Margin, Request
-from detsfc.paths import Path
-from detsfc.placement import Placement
+from detsfc.placement import Hop, Path, Placement, Rejection, walk_of
+from detsfc.protection.pairing import with_second_paths
 from detsfc.residual import bps
 from detsfc.state import NetworkState
 
-_Hop = tuple[str, str]
-_Ban = tuple[int, _Hop]
+_Ban = tuple[int, Hop]
 """A virtual link, by its number, and a hop that it may not make."""
 _Leg = tuple[float, Path]
 """The way of one virtual link, after its delay in ms."""
@@ -28,7 +27,7 @@ def reroute(
 
     The chain must have been released, and the result is not reserved. Each virtual link takes its
     own fastest way. Where two of them clash on a link, both ways of giving it up are tried, the
-    faster first.
+    faster first. A protected chain gets new second paths.
     """
     ends = list(pairwise((request.source, *old.nodes, request.destination)))
     eta_bps = bps(old.eta_mbps)
@@ -45,9 +44,10 @@ def reroute(
         _, _, bans, legs = heappop(candidates)
         walks = [walk for _, walk in legs]
         if not (clash := _clash(network, walks, eta_bps)):
-            path = (request.source, *(name for walk in walks for name in walk[1:]))
-            positions = tuple(accumulate(len(walk) - 1 for walk in walks[:-1]))
-            new = Placement(path, positions, old.cores, old.eta_mbps)
+            plain = Placement(*walk_of(walks), old.cores, old.eta_mbps)
+            new = with_second_paths(network, request, plain, margin) if old.backups else plain
+            if isinstance(new, Rejection):
+                return None
             return None if violation(network, request, new, margin) else new
         for number, hop in clash:
             banned = {hop, *(other for leg, other in bans if leg == number)}
@@ -59,7 +59,7 @@ def reroute(
 
 
 def _fastest(
-    network: NetworkState, ends: _Hop, delays_ms: list[float], eta_bps: int, banned: set[_Hop]
+    network: NetworkState, ends: Hop, delays_ms: list[float], eta_bps: int, banned: set[Hop]
 ) -> _Leg | None:
     """Dijkstra with direction, which the search of paths.py gives up for its speed."""
     graph, room_bps = network.graph, network.residual.room_bps
@@ -82,7 +82,7 @@ def _fastest(
 
 def _clash(network: NetworkState, legs: list[Path], eta_bps: int) -> tuple[_Ban, ...]:
     """Two uses of a link that cannot both stay: in one direction, or with room for only one."""
-    user: dict[_Hop, int] = {}
+    user: dict[Hop, int] = {}
     for number, leg in enumerate(legs):
         for hop in pairwise(leg):
             room_for_both = network.residual.room_bps[network.graph.link[hop]] >= 2 * eta_bps

@@ -45,12 +45,13 @@ def replay(
     trace: Sequence[Arrival],
     algorithm: Algorithm,
     margin: Margin = NO_MARGIN,
+    protect: bool = False,
 ) -> list[Placement | Rejection]:
     """The decision on each arrival, in the order of the trace, starting from an empty network.
 
     The algorithm sees the network and the request, never the lifetime or what comes next.
     """
-    decisions = dict(play(NetworkState(topology, model), trace, algorithm, margin))
+    decisions = dict(play(NetworkState(topology, model), trace, algorithm, margin, protect))
     return [decisions[number] for number in range(len(trace))]
 
 
@@ -59,13 +60,14 @@ def play(
     trace: Sequence[Arrival],
     algorithm: Algorithm,
     margin: Margin = NO_MARGIN,
+    protect: bool = False,
 ) -> Iterator[tuple[int, Placement | Rejection]]:
     """Each arrival's place in the trace and the decision on it, as that is made."""
     live: set[int] = set()
     undecided = len(trace)
     for _, number, arrival, leaves in events(trace):
         if not leaves:
-            answer = admit(network, arrival.request, algorithm, margin)
+            answer = admit(network, arrival.request, algorithm, margin, protect)
             yield number, answer
             if isinstance(answer, Placement):
                 live.add(number)

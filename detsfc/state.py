@@ -38,32 +38,32 @@ class NetworkState:
         """The live chains by id, oldest first."""
         return MappingProxyType(self._chains)
 
+    def chain(self, request_id: str) -> tuple[Request, Placement]:
+        """One live chain. Raises if there is none of that id."""
+        if request_id not in self._chains:
+            raise DetsfcError(f"there is no chain {request_id!r} on the network")
+        return self._chains[request_id]
+
     def reserve(self, request: Request, placement: Placement) -> None:
         """Books a placement whole, or raises and books nothing. ``admit`` also checks it."""
         if request.id in self._chains:
             raise DetsfcError(f"chain {request.id!r} is already on the network")
-        if len(placement.cores) != len(placement.positions):
-            raise DetsfcError(f"chain {request.id!r} needs one core count for each position")
-        path, node, model = placement.path, self.graph.node, self.model
-        # Whatever can raise comes before the first change.
-        booking = (
-            [node[path[position]] for position in placement.positions],
-            placement.cores,
-            vnf_bytes(model, request),
-            self.graph.links_on(path),
-            bps(placement.eta_mbps),
-            profit(model, request, placement),
-        )
-        if not self._book(booking, 1):
-            self._book(booking, -1)
-            raise DetsfcError(f"chain {request.id!r} needs more than the network has free")
-        self._chains[request.id] = request, placement
-        self._bookings[request.id] = booking
+        self._enter(request, placement)
+
+    def rebook(self, request: Request, placement: Placement) -> None:
+        """Gives a live chain another request or placement, or raises and changes nothing."""
+        self.chain(request.id)
+        old = self._bookings[request.id]
+        self._book(old, -1)
+        try:
+            self._enter(request, placement)
+        except BaseException:
+            self._book(old, 1)
+            raise
 
     def release(self, request_id: str) -> None:
         """Frees exactly what the chain had reserved."""
-        if request_id not in self._chains:
-            raise DetsfcError(f"there is no chain {request_id!r} on the network")
+        self.chain(request_id)
         del self._chains[request_id]
         self._book(self._bookings.pop(request_id), -1)
 
@@ -77,6 +77,12 @@ class NetworkState:
         twin.residual = self.residual.copy()
         twin._chains = self._chains.copy()
         twin._bookings = self._bookings.copy()
+        return twin
+
+    def without(self, request_id: str) -> "NetworkState":
+        """A copy from which one chain is released."""
+        twin = self.copy()
+        twin.release(request_id)
         return twin
 
     def neighbours(self, node: str) -> tuple[str, ...]:
@@ -111,6 +117,28 @@ class NetworkState:
     def link_load(self, a: str, b: str) -> float:
         link = self.graph.link[a, b]
         return share_used(self.residual.free_bps[link], self.residual.bps[link])
+
+    def _enter(self, request: Request, placement: Placement) -> None:
+        if len(placement.cores) != len(placement.positions):
+            raise DetsfcError(f"chain {request.id!r} needs one core count for each position")
+        path, node, model = placement.path, self.graph.node, self.model
+        # Whatever can raise comes before the first change.
+        links = self.graph.links_on(path)
+        for backup in placement.backups:
+            links += self.graph.links_on(backup)
+        booking = (
+            [node[path[position]] for position in placement.positions],
+            placement.cores,
+            vnf_bytes(model, request),
+            links,
+            bps(placement.eta_mbps),
+            profit(model, request, placement),
+        )
+        if not self._book(booking, 1):
+            self._book(booking, -1)
+            raise DetsfcError(f"chain {request.id!r} needs more than the network has free")
+        self._chains[request.id] = request, placement
+        self._bookings[request.id] = booking
 
     def _book(self, booking: _Booking, sign: int) -> bool:
         hosts, cores, size, links, rate_bps, earned = booking

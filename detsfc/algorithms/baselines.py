@@ -9,8 +9,8 @@ from detsfc.allocation import cheapest_cores
 from detsfc.check import violation
 from detsfc.embedding import first_fit_positions, in_turn
 from detsfc.model import Request
-from detsfc.paths import Path, shortest_path
-from detsfc.placement import Placement, Rejection
+from detsfc.paths import shortest_path
+from detsfc.placement import Path, Placement, Rejection
 from detsfc.residual import vnf_bytes
 from detsfc.state import NetworkState
 

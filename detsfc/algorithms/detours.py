@@ -5,7 +5,8 @@ from heapq import heappop, heappush
 from math import inf
 
 from detsfc.model import Request
-from detsfc.paths import Path, joined_at
+from detsfc.paths import joined_at
+from detsfc.placement import Path
 from detsfc.residual import bps
 from detsfc.state import NetworkState
 

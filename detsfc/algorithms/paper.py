@@ -14,8 +14,8 @@ from detsfc.embedding import (
     spread_positions,
 )
 from detsfc.model import Request
-from detsfc.paths import Path, least_cost_path, shortest_path
-from detsfc.placement import Placement, Rejection
+from detsfc.paths import least_cost_path, shortest_path
+from detsfc.placement import Path, Placement, Rejection
 from detsfc.state import NetworkState
 
 PathStep = Callable[[NetworkState, Request], Path | Rejection]

@@ -14,8 +14,8 @@ from detsfc.core_table import Cores
 from detsfc.embedding import balanced_positions
 from detsfc.latency import processing_budget_ms
 from detsfc.model import Model, Request
-from detsfc.paths import Path, lightest_path
-from detsfc.placement import Placement, Rejection
+from detsfc.paths import lightest_path
+from detsfc.placement import Path, Placement, Rejection
 from detsfc.residual import bps, vnf_bytes
 from detsfc.state import NetworkState
 

@@ -9,8 +9,8 @@ from detsfc.algorithms.paper import det_sfcd
 from detsfc.check import violation
 from detsfc.equations import profit
 from detsfc.model import Request
-from detsfc.paths import Path, least_cost_path
-from detsfc.placement import Placement, Rejection
+from detsfc.paths import least_cost_path
+from detsfc.placement import Path, Placement, Rejection
 from detsfc.state import NetworkState
 
 _ROUNDS_A_REQUEST = 40

@@ -5,6 +5,7 @@ from random import Random
 import pytest
 from small_networks import (
     TIGHT,
+    assert_books_match,
     network_of,
     random_request,
     random_topology,
@@ -25,27 +26,6 @@ from detsfc import (
     load_algorithm,
 )
 from detsfc.algorithms import BASELINES, BUILT_IN, MIXES
-
-
-def assert_books_match_the_live_chains(network):
-    cores, memory_gb, mbps = Counter(), Counter(), Counter()
-    for request, placement in network.chains.values():
-        for node, count in zip(placement.nodes, placement.cores, strict=True):
-            cores[node] += count
-            memory_gb[node] += request.memory_gb / 4
-        for hop in pairwise(placement.path):
-            mbps[frozenset(hop)] += placement.eta_mbps
-    empty = NetworkState(network.topology, network.model)
-    for name in (node.name for node in network.topology.nodes):
-        assert 0 <= network.free_cores(name) == empty.free_cores(name) - cores[name]
-        left_gb = empty.free_memory_gb(name) - memory_gb[name]
-        assert network.free_memory_gb(name) >= 0
-        assert abs(network.free_memory_gb(name) - left_gb) < 1e-6
-    for a, b in ((link.a, link.b) for link in network.topology.links):
-        left_mbps = empty.free_mbps(a, b) - mbps[frozenset((a, b))]
-        assert network.free_mbps(a, b) >= 0
-        assert abs(network.free_mbps(a, b) - left_mbps) < 1e-4
-
 
 READINGS = [f"shortest+cheapest+{step}" for step in ("greedy", "spread-ends", "spread-fit")]
 
@@ -72,7 +52,7 @@ def test_no_sequence_of_arrivals_and_departures_breaks_a_capacity_or_leaks(name)
                     assert wire_ms(network, request, answer, margin) <= request.latency_ms + 1e-8
                     assert all(network.link_up(*hop) for hop in pairwise(answer.path))
                     outcomes["accepted"] += 1
-            assert_books_match_the_live_chains(network)
+            assert_books_match(network)
         for id in list(network.chains):
             network.release(id)
         for link in network.topology.links:

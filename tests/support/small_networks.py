@@ -1,5 +1,6 @@
 """Small networks and requests, made by hand or from a seed, and the model's sums written anew."""
 
+from collections import Counter
 from itertools import pairwise
 
 import networkx as nx
@@ -90,11 +91,37 @@ def travel_ms(network, path, eta_mbps):
 def wire_ms(network, request, placement, margin):
     """What the margin expects the chain to take on a testbed."""
     model = network.model
+
+    def way_ms(path):
+        ms_per_km = model.propagation_us_per_km / 1e3
+        return sum(network.km(*hop) * ms_per_km + margin.per_link_ms for hop in pairwise(path))
+
     pairs = zip(model.chain, placement.cores, strict=True)
     return (
         margin.service_factor * sum(vnf_ms(model, request, vnf, cores) for vnf, cores in pairs)
-        + travel_ms(network, placement.path, placement.eta_mbps)
+        + travel_ms(network, (), placement.eta_mbps)
+        + sum(max(way_ms(first), way_ms(second)) for first, second in placement.pairs)
         + margin.fixed_ms
-        + margin.per_link_ms * (len(placement.path) - 1)
         + margin.per_vnf_ms * len(model.chain)
     )
+
+
+def assert_books_match(network):
+    cores, memory_gb, mbps = Counter(), Counter(), Counter()
+    for request, placement in network.chains.values():
+        for node, count in zip(placement.nodes, placement.cores, strict=True):
+            cores[node] += count
+            memory_gb[node] += request.memory_gb / len(placement.cores)
+        for path in (placement.path, *placement.backups):
+            for hop in pairwise(path):
+                mbps[frozenset(hop)] += placement.eta_mbps
+    empty = NetworkState(network.topology, network.model)
+    for name in (node.name for node in network.topology.nodes):
+        assert 0 <= network.free_cores(name) == empty.free_cores(name) - cores[name]
+        left_gb = empty.free_memory_gb(name) - memory_gb[name]
+        assert network.free_memory_gb(name) >= 0
+        assert abs(network.free_memory_gb(name) - left_gb) < 1e-6
+    for a, b in ((link.a, link.b) for link in network.topology.links):
+        left_mbps = empty.free_mbps(a, b) - mbps[frozenset((a, b))]
+        assert network.free_mbps(a, b) >= 0
+        assert abs(network.free_mbps(a, b) - left_mbps) < 1e-4

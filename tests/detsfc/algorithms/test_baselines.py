@@ -45,8 +45,8 @@ def test_random_is_even_among_the_nodes_within_budget_and_fixed_by_its_seed():
     network = network_of(*STAR)
 
     def hosts(spec):
-        requests = (request_of(str(number), latency_ms=10) for number in range(400))
-        return [load_algorithm(spec)(network, request).nodes[0] for request in requests]
+        algorithm = load_algorithm(spec)
+        return [algorithm(network, request_of(str(number))).nodes[0] for number in range(400)]
 
     assert hosts("random") == hosts("random:0") != hosts("random:1")
     counts = Counter(hosts("random"))

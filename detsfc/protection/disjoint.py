@@ -1,0 +1,155 @@
+"""Pairs of paths that share as few links as they can, and then are as fast as they can be."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from heapq import heappop, heappush
+from itertools import islice, pairwise
+from math import inf
+
+from detsfc.equations import propagation_ms
+from detsfc.model import Margin
+from detsfc.paths import search
+from detsfc.placement import Path
+from detsfc.residual import bps
+from detsfc.state import NetworkState
+
+Pair = tuple[Path, Path]
+
+# To make the slower of two disjoint paths fastest is NP-hard, so that search has limits.
+_MOST_FIRST_PATHS = 24
+_MOST_STEPS = 400
+
+
+class Router:
+    """Finds paths for copies of ``eta_mbps``, in ``room_bps`` that it keeps for itself.
+
+    Delays are whole nanoseconds, at least one a link, so sums are exact and no cycle is free.
+    """
+
+    def __init__(self, network: NetworkState, eta_mbps: float, margin: Margin) -> None:
+        self._graph = graph = network.graph
+        self._eta_bps = bps(eta_mbps)
+        self.room_bps = network.residual.room_bps.copy()
+        per_km, per_link = 1e6 * propagation_ms(network.model, 1.0), 1e6 * margin.per_link_ms
+        self._delays = [(km * per_km + per_link) // 1 + 1 for km in graph.km]
+        self._sharing = sum(self._delays) + 1
+        """The weight of a link that both paths take: more than any way around it."""
+        self._no_weights = [0.0] * len(graph.names)
+
+    def take(self, path: Path, copies: int = 1) -> None:
+        """Books a path in this router's room, or gives it back if ``copies`` is -1."""
+        for link in self._graph.links_on(path):
+            self.room_bps[link] -= copies * self._eta_bps
+
+    def shared(self, pair: Pair) -> set[int]:
+        return set(self._graph.links_on(pair[0])).intersection(self._graph.links_on(pair[1]))
+
+    def fastest(self, start: str, end: str) -> Path | None:
+        return self._search((start, end), self._delays, self.room_bps)
+
+    def partner(self, path: Path) -> Path | None:
+        """The best second path beside one that is not booked yet."""
+        weights, room_bps = self._delays.copy(), self.room_bps.copy()
+        for link in self._graph.links_on(path):
+            weights[link] += self._sharing
+            room_bps[link] -= self._eta_bps
+        return self._search((path[0], path[-1]), weights, room_bps)
+
+    def pair(self, start: str, end: str) -> Pair | None:
+        """The pair of least total delay, by Bhandari's method.
+
+        A fastest path can be a trap that blocks every second path. So the second search may
+        run backwards along the first, which takes those links out of both.
+        """
+        first = self.fastest(start, end)
+        if first is None:
+            return None
+        taken = set(pairwise(first))
+        second = self._beside(taken, start, end)
+        if second is None:
+            return None
+        undone = {(b, a) for a, b in pairwise(second)} & taken
+        onward: dict[str, list[str]] = defaultdict(list)
+        for a, b in (*pairwise(first), *pairwise(second)):
+            if (a, b) not in undone and (b, a) not in undone:
+                onward[a].append(b)
+
+        def follow() -> Path:
+            path = [start]
+            while path[-1] != end:
+                path.append(onward[path[-1]].pop(0))
+            return tuple(path)
+
+        return follow(), follow()
+
+    def evened(self, pair: Pair) -> Pair:
+        """The pair, with no more shared links, whose slower path is fastest. The faster first."""
+        shared, slower = len(self.shared(pair)), max(map(self._delay, pair))
+        for delay, path in islice(self._by_delay(pair[0][0], pair[0][-1]), _MOST_FIRST_PATHS):
+            if delay >= slower:
+                break
+            other = self.partner(path)
+            if other and self._delay(other) < slower and len(self.shared((path, other))) <= shared:
+                pair, slower = (path, other), max(delay, self._delay(other))
+        return pair if self._delay(pair[0]) <= self._delay(pair[1]) else (pair[1], pair[0])
+
+    def _delay(self, path: Path) -> float:
+        return sum([self._delays[link] for link in self._graph.links_on(path)])
+
+    def _search(
+        self, ends: tuple[str, str], weights: list[float], room_bps: list[int]
+    ) -> Path | None:
+        return search(self._graph, ends, weights, self._no_weights, room_bps, self._eta_bps)
+
+    def _hops_from(self, name: str) -> list[tuple[str, int]]:
+        graph, room_bps = self._graph, self.room_bps
+        return [
+            (graph.names[far], link)
+            for far, link in graph.neighbours[graph.node[name]]
+            if room_bps[link] >= self._eta_bps
+        ]
+
+    def _beside(self, taken: set[tuple[str, str]], start: str, end: str) -> Path | None:
+        _, previous = self._tree(start, taken)
+        if end not in previous:
+            return None
+        path = [end]
+        while path[-1] != start:
+            path.append(previous[path[-1]])
+        return tuple(reversed(path))
+
+    def _tree(
+        self, root: str, taken: set[tuple[str, str]]
+    ) -> tuple[dict[str, float], dict[str, str]]:
+        """Distances and predecessors. Undoing a hop has negative weight, so labels may fall."""
+        distance, previous, heap = {root: 0.0}, {root: root}, [(0.0, root)]
+        while heap:
+            reached, here = heappop(heap)
+            if reached > distance[here]:
+                continue
+            for there, link in self._hops_from(here):
+                weight = self._delays[link]
+                if (there, here) in taken:
+                    weight = -weight
+                elif (here, there) in taken:
+                    weight += self._sharing if self.room_bps[link] >= 2 * self._eta_bps else inf
+                if reached + weight < distance.get(there, inf):
+                    distance[there], previous[there] = reached + weight, here
+                    heappush(heap, (reached + weight, there))
+        return distance, previous
+
+    def _by_delay(self, start: str, end: str) -> Iterator[tuple[float, Path]]:
+        """The paths without a loop, fastest first (A*)."""
+        to_go, _ = self._tree(end, set())
+        heap: list[tuple[float, Path]] = [(to_go[start], (start,))]
+        for _step in range(_MOST_STEPS):
+            if not heap:
+                return
+            least, path = heappop(heap)
+            if path[-1] == end:
+                yield least, path
+                continue
+            so_far = least - to_go[path[-1]]
+            for there, link in self._hops_from(path[-1]):
+                if there not in path:
+                    heappush(heap, (so_far + self._delays[link] + to_go[there], (*path, there)))

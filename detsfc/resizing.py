@@ -1,0 +1,79 @@
+"""A new rate or budget for a live chain: in place, or else with moved VNFs, or not at all."""
+
+from dataclasses import replace
+
+from detsfc.admission import check_request, decide
+from detsfc.algorithms import Algorithm
+from detsfc.allocation import with_cores_in_place
+from detsfc.check import violation
+from detsfc.model import NO_MARGIN, Margin, Request
+from detsfc.placement import Placement, Rejection
+from detsfc.residual import vnf_bytes
+from detsfc.state import NetworkState
+
+
+def resize(
+    network: NetworkState,
+    id: str,
+    algorithm: Algorithm,
+    margin: Margin = NO_MARGIN,
+    *,
+    rate_mbps: float | None = None,
+    latency_ms: float | None = None,
+) -> Placement | Rejection:
+    """Books what ``resized`` finds. A rejection leaves the network as it was."""
+    answer = resized(network, id, algorithm, margin, rate_mbps=rate_mbps, latency_ms=latency_ms)
+    if isinstance(answer, Rejection):
+        return answer
+    network.rebook(*answer)
+    return answer[1]
+
+
+def resized(
+    network: NetworkState,
+    id: str,
+    algorithm: Algorithm,
+    margin: Margin = NO_MARGIN,
+    *,
+    rate_mbps: float | None = None,
+    latency_ms: float | None = None,
+) -> tuple[Request, Placement] | Rejection:
+    """A live chain's request and placement at a new rate or budget. Nothing is booked.
+
+    If its paths and nodes have room, only its cores and eta change. Otherwise the algorithm
+    places it anew, protected if it was, and with room for the VNFs that move to start before
+    the old ones stop.
+    """
+    request, old = network.chain(id)
+    request = replace(
+        request,
+        rate_mbps=request.rate_mbps if rate_mbps is None else rate_mbps,
+        latency_ms=request.latency_ms if latency_ms is None else latency_ms,
+    )
+    check_request(network, request)
+    others = network.without(id)
+    # A lower rate lengthens b / eta, so a chain may have to keep the bandwidth that it has.
+    for eta_mbps in (request.rate_mbps, max(request.rate_mbps, old.eta_mbps)):
+        same = with_cores_in_place(others, request, replace(old, eta_mbps=eta_mbps), margin)
+        if same and not violation(others, request, same, margin, degraded=True):
+            return request, same
+
+    protect, size = bool(old.backups), vnf_bytes(network.model, request)
+    new = decide(others, request, algorithm, margin, protect)
+    if isinstance(new, Placement) and not _can_overlap(others, old, new, size):
+        others.residual.take_nodes([network.graph.node[n] for n in old.nodes], old.cores, size, 1)
+        new = decide(others, request, algorithm, margin, protect)
+        if isinstance(new, Rejection):
+            return replace(new, detail=f"while its old VNFs still run, {new.detail or new.cause}")
+    return new if isinstance(new, Rejection) else (request, new)
+
+
+def _can_overlap(others: NetworkState, old: Placement, new: Placement, size: int) -> bool:
+    """Whether the nodes have room for the new VNFs beside the old ones that they replace."""
+    nodes, cores = list(new.nodes), list(new.cores)
+    for before, after, count in zip(old.nodes, new.nodes, old.cores, strict=True):
+        if before != after:
+            nodes.append(before)
+            cores.append(count)
+    numbers = [others.graph.node[name] for name in nodes]
+    return others.residual.copy().take_nodes(numbers, cores, size, 1)
