@@ -6,14 +6,18 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from detsfc.equations import profit
 from detsfc.latency import modeled_ms
+from detsfc.model import Model
 from detsfc.placement import Placement, Rejection
 from detsfc.state import NetworkState
 from detsfc.workload import Arrival
 
-_REQUEST = ("id", "source", "destination", "rate_mbps", "resource_blocks", "mcs", "memory_gb")
+_REQUEST = (
+    *("id", "source", "destination", "rate_mbps", "resource_blocks", "mcs", "memory_gb"),
+    *("latency_ms", "service"),
+)
 _PLACEMENT = ("path", "nodes", "cores", "eta_mbps", "modeled_ms", "profit")
 COLUMNS = (
-    *("algorithm", "epoch", "arrival", "lifetime", *_REQUEST, "latency_ms"),
+    *("algorithm", "epoch", "arrival", "lifetime", *_REQUEST, "chain", "chain"),
     *("accepted", "cause", "detail", *_PLACEMENT),
 )
 
@@ -27,7 +31,7 @@ def packed_rows(
 ) -> bytes:
     """Compressed, since a default run has 400,000 rows to keep until it ends."""
     rows = [
-        (name, epoch, *_asked(arrival), *_answered(network, arrival, answer))
+        (name, epoch, *_asked(network.model, arrival), *_answered(network, arrival, answer))
         for arrival, answer in zip(trace, answers, strict=True)
     ]
     return zlib.compress(pickle.dumps(rows), 1)
@@ -38,10 +42,11 @@ def unpacked(parts: Iterable[bytes]) -> Iterator[Sequence[object]]:
         yield from pickle.loads(zlib.decompress(part))
 
 
-def _asked(arrival: Arrival) -> tuple[object, ...]:
+def _asked(model: Model, arrival: Arrival) -> tuple[object, ...]:
     request = arrival.request
     stated = (getattr(request, key) for key in _REQUEST)
-    return arrival.time, arrival.lifetime, *stated, request.latency_ms
+    chain = ">".join(vnf.name for vnf in model.chain_of(request))
+    return arrival.time, arrival.lifetime, *stated, chain
 
 
 def _answered(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detsfc.algorithms import Algorithm
 from detsfc.bound.network import Floats, NetworkArrays
@@ -35,6 +36,8 @@ class Tally:
     series: dict[str, Floats]
     by_budget: Floats
     acceptance_by_budget: list[float]
+    by_service: dict[str, tuple[float, float]]
+    """The acceptance and the profit of each service that was asked for."""
     rejected: dict[str, int]
     first_invalid: str | None
 
@@ -58,7 +61,7 @@ def play_epoch(
     epoch: int,
     contenders: Sequence[Contender],
     bounds: Sequence[ProfitBound] = (),
-    keep_decisions: bool = False,
+    keep_decisions_of: Sequence[Contender] = (),
 ) -> Epoch:
     trace = tidal_trace(plan.topology, workload, plan.seed, epoch)
     tallies, kept = {}, []
@@ -67,7 +70,7 @@ def play_epoch(
         with contender.loaded(plan.seed, epoch) as algorithm:
             answers = _answers(network, trace, algorithm)
         tallies[contender.name] = tally(plan, trace, answers)
-        if keep_decisions:
+        if contender in keep_decisions_of:
             kept.append(packed_rows(network, contender.name, epoch, trace, answers))
     return Epoch(tallies, tuple(bound(trace) for bound in bounds), tuple(kept))
 
@@ -96,6 +99,7 @@ def tally(
     accepted = np.array([isinstance(answer, Placement) for answer in decisions], bool)
     time = np.array([arrival.time for arrival in trace], float)
     budget = np.array([arrival.request.latency_ms for arrival in trace], float)
+    service = np.array([arrival.request.service for arrival in trace], str)
     bins = np.minimum(time // width, BINS - 1).astype(int)
     chains = [
         (
@@ -129,6 +133,10 @@ def tally(
         windows = windows_of(plan.workload)
         return _mean(accepted[windows.holds(level, time)] * 1.0) if windows else np.nan
 
+    def of_service(asked: NDArray[np.bool_]) -> tuple[float, float]:
+        return _mean(accepted[asked] * 1.0), float(profits[asked[accepted]].sum())
+
+    services = np.unique(service).tolist()
     network, budgets = NetworkArrays.of(plan.topology, model), budgets_ms(plan.workload)
     earned = np.bincount(bins[accepted], profits, BINS).astype(float)
     return Tally(
@@ -153,6 +161,7 @@ def tally(
         },
         by_budget=np.array([acceptance(budget_ms) for budget_ms in budgets]),
         acceptance_by_budget=[_mean(accepted[budget == ms] * 1.0) for ms in budgets],
+        by_service={name: of_service(service == name) for name in services if services != [""]},
         rejected=dict(Counter(answer.cause for answer in rejections)),
         first_invalid=next((no.detail for no in rejections if no.cause == "invalid"), None),
     )

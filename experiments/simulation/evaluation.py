@@ -1,12 +1,13 @@
 """Splits a plan into tasks, hands them to workers and gathers the results in a fixed order."""
 
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from dataclasses import asdict, dataclass, replace
 from importlib import metadata
 from typing import TypeVar
 
+from detsfc.algorithms import MIXES
 from detsfc.bound.relaxation import ProfitBound
 from detsfc.experiments.executors.cluster import code_digest
 from detsfc.experiments.results.estimates import mean_of
@@ -14,18 +15,20 @@ from detsfc.experiments.simulation import batches, summary
 from detsfc.experiments.simulation.contender import Contender
 from detsfc.experiments.simulation.epoch import BINS, Epoch, budgets_ms, fit_bound, play_epoch
 from detsfc.experiments.simulation.plan import (
-    ABLATION,
+    LITERAL_MIX,
     NAMED_MIXES,
+    SPH_LE_READINGS,
     SPH_LE_MIX,
     Plan,
     expected_arrivals,
 )
-from detsfc.experiments.simulation.stored import Load, Network, Outcome, Simulation, Software
+from detsfc.experiments.simulation.stored import Load, Network, Outcome, Reading, Simulation, Software
 from detsfc.experiments.simulation.tide import windows_of
 from detsfc.topologies import load_topology
 from detsfc.workload import Workload
 
 _T = TypeVar("_T")
+_STUDIED = (*MIXES, LITERAL_MIX)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def evaluate(
     tasks: list[Future[Epoch]] = []
 
     def start(part: _Round, bounds: Sequence[ProfitBound] = ()) -> list[Future[Epoch]]:
-        keep = plan.decisions and bool(bounds)
+        keep = plan.contenders if plan.decisions and bounds else ()
         for epoch in range(part.epochs):
             task = workers.submit(
                 play_epoch, plan, part.workload, epoch, part.contenders, bounds, keep
@@ -79,6 +82,7 @@ def evaluate(
     epochs, workload = _results(playing), plan.workload
     baseline = "sph-le" if "sph-le" in names else names[0]
     loads = {rate: _results(swept) for rate, swept in sweeping.items()}
+    mixed = _joined(epochs, _results(mixing))
     if loads:
         loads[workload.peak_rate] = epochs
     return Simulation(
@@ -100,7 +104,15 @@ def evaluate(
             Load(rate, len(runs), {name: summary.outcome(runs, name, baseline) for name in names})
             for rate, runs in sorted(loads.items())
         ],
-        ablation=_ablation(epochs, _results(mixing)),
+        ablation={mix: summary.outcome(mixed, mix, SPH_LE_MIX) for mix in MIXES if mixed},
+        literal=summary.outcome(mixed, LITERAL_MIX, SPH_LE_MIX) if mixed else None,
+        readings={
+            embedding: Reading(
+                summary.outcome(epochs, name, baseline),
+                summary.outcome(epochs, "det-sfcd", name).gain,
+            )
+            for embedding, name in _reading_mixes(plan).items()
+        },
         batches=_results(solving),
         windows=windows_of(workload),
         version=_version("detsfc"),
@@ -111,7 +123,17 @@ def evaluate(
 
 
 def _main(plan: Plan) -> _Round:
-    return _Round(plan.workload, plan.contenders, plan.workload.epochs)
+    others = _not_run(plan, _reading_mixes(plan).values())
+    return _Round(plan.workload, [*plan.contenders, *others], plan.workload.epochs)
+
+
+def _reading_mixes(plan: Plan) -> dict[str, str]:
+    """Whoever compares det-sfcd with sph-le gets every reading of sph-le."""
+    if not {"det-sfcd", "sph-le"} <= {contender.name for contender in plan.contenders}:
+        return {}
+    steps = SPH_LE_MIX.rpartition("+")[0]
+    mixes = {embedding: f"{steps}+{embedding}" for embedding in SPH_LE_READINGS}
+    return {embedding: NAMED_MIXES.get(mix, mix) for embedding, mix in mixes.items()}
 
 
 def _sweep(plan: Plan) -> list[_Round]:
@@ -124,22 +146,26 @@ def _sweep(plan: Plan) -> list[_Round]:
 
 
 def _mixes(plan: Plan) -> _Round:
+    return _Round(plan.workload, _not_run(plan, _STUDIED), plan.study_epochs)
+
+
+def _not_run(plan: Plan, mixes: Iterable[str]) -> list[Contender]:
     """A mix that is one of the plan's algorithms is not run a second time."""
     names = {contender.name for contender in plan.contenders}
-    mixes = [Contender(mix) for mix in ABLATION if not names & {mix, NAMED_MIXES.get(mix)}]
-    return _Round(plan.workload, mixes, plan.study_epochs)
+    return [Contender(mix) for mix in mixes if not names & {mix, NAMED_MIXES.get(mix)}]
 
 
 def _results(tasks: Sequence[Future[_T]]) -> list[_T]:
     return [task.result() for task in tasks]
 
 
-def _ablation(epochs: Sequence[Epoch], mixed: Sequence[Epoch]) -> dict[str, Outcome]:
+def _joined(epochs: Sequence[Epoch], mixed: Sequence[Epoch]) -> list[Epoch]:
+    """The studied mixes, whichever round they ran in."""
     joined = []
     for main, extra in zip(epochs, mixed, strict=False):
         ran = main.tallies | extra.tallies
-        joined.append(Epoch({mix: ran.get(mix) or ran[NAMED_MIXES[mix]] for mix in ABLATION}))
-    return {mix: summary.outcome(joined, mix, SPH_LE_MIX) for mix in ABLATION} if joined else {}
+        joined.append(Epoch({mix: ran.get(mix) or ran[NAMED_MIXES[mix]] for mix in _STUDIED}))
+    return joined
 
 
 def _network(plan: Plan) -> Network:

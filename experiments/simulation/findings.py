@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from detsfc.experiments.report.wording import MISSING, count, label, listing, printable
 from detsfc.experiments.results.estimates import Estimate, gain_of, mean_of
 from detsfc.experiments.simulation import paper
-from detsfc.experiments.simulation.stored import Outcome, Simulation, Totals
+from detsfc.experiments.simulation.stored import Gains, Outcome, Simulation, Totals
 from detsfc.experiments.simulation.tide import Level, windows_of
 
 UNCLEAR = "not distinguishable"
@@ -37,9 +37,9 @@ def share(estimate: Estimate, sign: str = "") -> str:
     return MISSING if estimate.mean is None else f"{interval(estimate, 1, 100, sign)}%"
 
 
-def gain(estimate: Estimate) -> str:
+def gain(estimate: Estimate, brief: bool = False) -> str:
     """A relative gain in a sentence, with what its interval allows."""
-    text = share(estimate, "+")
+    text = share(Estimate(estimate.mean, None) if brief else estimate, "+")
     return f"{text} ({UNCLEAR})" if estimate.includes_zero else text
 
 
@@ -116,8 +116,31 @@ def _over_sph_le(simulation: Simulation) -> list[str]:
         return []
     gains, known = simulation.algorithms["det-sfcd"].gain, measures(simulation)
     loads = {key: known[key] for key in list(known)[1:]} or {"acceptance": "overall"}
-    found = listing([f"{gain(getattr(gains, key))} {load}" for key, load in loads.items()])
-    return [f"Against sph-le, det-sfcd's simulated acceptance is {found}."]
+    leads = [reading.lead for reading in simulation.readings.values()] or [gains]
+    found = listing([f"{_range(leads, key)} {load}" for key, load in loads.items()])
+    text = f"Against SPH-LE, Det-SFCD's simulated acceptance is {found}"
+    text += f"; its profit is {_range(leads, 'profit')}."
+    if not simulation.readings:
+        return [text]
+    key, load = next(iter(loads.items()))
+    each = [
+        f"{gain(getattr(reading.lead, key))} over {embedding}"
+        for embedding, reading in simulation.readings.items()
+    ]
+    return [
+        text,
+        "The gain depends on how one reads the paper's one sentence on SPH-LE's embedding. "
+        f"In acceptance {load}, it is {listing(each)}.",
+    ]
+
+
+def _range(leads: Sequence[Gains], key: str) -> str:
+    """From the least gain to the greatest, or the gain itself where they are all the same."""
+    gains: list[Estimate] = [getattr(lead, key) for lead in leads]
+    known = sorted((each for each in gains if each.mean is not None), key=lambda e: e.mean or 0.0)
+    if not known or known[0] == known[-1]:
+        return gain(known[0] if known else gains[0])
+    return " to ".join(gain(each, brief=True) for each in (known[0], known[-1]))
 
 
 def _most_profit(simulation: Simulation) -> str:
@@ -129,7 +152,9 @@ def _most_profit(simulation: Simulation) -> str:
     tied = [name for name in results if _ties(top.epochs, results[name].epochs)]
     close = [name for name in results if name not in tied and leads[name].includes_zero]
     facts = [f"{interval(top.estimate('profit'), 0)} an epoch"]
-    if simulation.baseline not in (*tied, *close) and top.gain.profit.mean is not None:
+    # A gain over sph-le alone would be that over one of its readings.
+    ahead = not simulation.readings and simulation.baseline not in (*tied, *close)
+    if ahead and top.gain.profit.mean is not None:
         facts.append(f"{gain(top.gain.profit)} against {names[simulation.baseline]}")
     if top.below_bound.mean is not None:
         facts.append(f"{share(top.below_bound)} below the bound that no algorithm can pass")

@@ -10,7 +10,8 @@ from detsfc.workload import Workload
 
 ASSUMPTION = (
     "The paper does not give its arrival rate. The default here, 9 at the peak, is an assumption "
-    "picked so that the gains land near the paper's, so agreement is a fit and not a confirmation."
+    "picked so that the gains over sph-le land near the paper's, so agreement is a fit and not a "
+    "confirmation."
 )
 
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import product
 
 from detsfc.experiments.simulation.contender import Contender
 from detsfc.model import Model, Request
@@ -12,10 +11,15 @@ from detsfc.workload import Workload
 DET_SFCD_MIX = "least-cost+cheapest+balanced"
 SPH_LE_MIX = "shortest+equal-share+spread"
 NAMED_MIXES = {DET_SFCD_MIX: "det-sfcd", SPH_LE_MIX: "sph-le"}
-ABLATION = tuple(
-    map("+".join, product(*zip(DET_SFCD_MIX.split("+"), SPH_LE_MIX.split("+"), strict=True)))
-)
-"""The eight mixes of the steps of those two."""
+
+SPH_LE_READINGS = {
+    "spread": "each VNF in the middle of its equal part of the path",
+    "spread-ends": "the first and the last VNF on the end nodes",
+    "spread-fit": "a VNF whose node is full takes the nearest one with room",
+}
+"""The embeddings that fit the paper's one sentence on SPH-LE. ``sph-le`` has the first."""
+LITERAL_MIX = "least-cost+cheapest+greedy"
+"""Det-SFCD with the embedding as the paper's text has it."""
 
 SWEEP_THIRDS = (1, 2, 4, 5)
 """The default sweep, in thirds of the peak rate: 3, 6, 12 and 15 around the default of 9."""

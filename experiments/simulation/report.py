@@ -10,7 +10,7 @@ from markupsafe import Markup
 from detsfc.experiments.report.page import write_page
 from detsfc.experiments.report.wording import count
 from detsfc.experiments.simulation import findings, paper, stored
-from detsfc.experiments.simulation.plan import DET_SFCD_MIX, NAMED_MIXES, SPH_LE_MIX
+from detsfc.experiments.simulation.plan import DET_SFCD_MIX, NAMED_MIXES, SPH_LE_MIX, SPH_LE_READINGS
 
 _TEMPLATE = Path(__file__).parent / "templates" / "simulation.html"
 _STEPS = ("path", "allocation", "embedding")
@@ -37,6 +37,7 @@ def render(folder: Path, workers: Executor | None = None) -> Path:
         windows=findings.windows(simulation),
         single_steps=_single_steps(simulation),
         det_sfcd=simulation.ablation.get(DET_SFCD_MIX),
+        readings=SPH_LE_READINGS,
         named_mixes=NAMED_MIXES,
         interval=findings.interval,
         share=findings.share,

@@ -10,11 +10,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
+from detsfc.algorithms import MIXES
 from detsfc.errors import InputError
 from detsfc.experiments.results.estimates import Estimate
 from detsfc.experiments.results.folder import write_file
-from detsfc.experiments.simulation.plan import ABLATION
 from detsfc.experiments.simulation.tide import PAPERS_WINDOWS, Windows
+from detsfc.experiments.simulation.plan import SPH_LE_READINGS
 from detsfc.workload import Workload
 
 _FILE = "results.json"
@@ -78,6 +79,12 @@ class Series:
 
 
 @dataclass(frozen=True)
+class ServiceResult:
+    acceptance: Estimate
+    profit: Estimate
+
+
+@dataclass(frozen=True)
 class AlgorithmResult(Outcome):
     """``rejected`` has the mean number of requests an epoch for each cause."""
 
@@ -88,6 +95,15 @@ class AlgorithmResult(Outcome):
     series: Series
     by_budget: list[Band]
     acceptance_by_budget: list[Estimate]
+    by_service: dict[str, ServiceResult] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """SPH-LE with one of its possible embeddings, and Det-SFCD's gains over that."""
+
+    outcome: Outcome
+    lead: Gains
 
 
 @dataclass(frozen=True)
@@ -153,6 +169,8 @@ class Simulation:
     ablation: dict[str, Outcome]
     batches: list[Batch]
     windows: Windows | None = PAPERS_WINDOWS
+    readings: dict[str, Reading] = field(default_factory=dict)
+    literal: Outcome | None = None
     version: str | None = None
     software: Software | None = None
 
@@ -180,10 +198,12 @@ def _inconsistency(simulation: Simulation) -> str | None:
     names = simulation.algorithms.keys()
     if simulation.baseline not in names:
         return f"baseline: {simulation.baseline!r} is not one of the algorithms"
-    if simulation.ablation and simulation.ablation.keys() != set(ABLATION):
+    if simulation.ablation and simulation.ablation.keys() != set(MIXES):
         return "ablation: it does not have the eight mixes"
     if simulation.workload.tide_period <= 0:
         return "workload.tide_period: must be above 0"
+    if simulation.readings and ([*simulation.readings] != [*SPH_LE_READINGS] or "det-sfcd" not in names):
+        return "readings: they are not those of sph-le, beside det-sfcd"
     if simulation.windows and simulation.windows.period <= 0:
         return "windows.period: must be above 0"
     for key, parts in (("sweep", simulation.sweep), ("batches", simulation.batches)):

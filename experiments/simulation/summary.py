@@ -13,6 +13,7 @@ from detsfc.experiments.simulation.stored import (
     Gains,
     Outcome,
     Series,
+    ServiceResult,
     Totals,
 )
 from detsfc.placement import Cause
@@ -69,7 +70,15 @@ def algorithm_result(epochs: Sequence[Epoch], name: str, baseline: str) -> Algor
         acceptance_by_budget=[
             mean_of(row) for row in zip(*(t.acceptance_by_budget for t in tallies), strict=True)
         ],
+        by_service={
+            service: _service([tally.by_service.get(service, (math.nan, 0.0)) for tally in tallies])
+            for service in sorted({service for tally in tallies for service in tally.by_service})
+        },
     )
+
+
+def _service(epochs: Sequence[tuple[float, float]]) -> ServiceResult:
+    return ServiceResult(*map(mean_of, zip(*epochs, strict=True)))
 
 
 def _shortfall(tallies: Sequence[Tally], bounds: Sequence[float]) -> Estimate:

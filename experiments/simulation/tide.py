@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detsfc.bound.network import Floats
 from detsfc.workload import Workload
@@ -25,7 +26,7 @@ class Windows:
     period: float
     end: float
 
-    def holds(self, level: Level, time: Floats) -> np.typing.NDArray[np.bool_]:
+    def holds(self, level: Level, time: Floats) -> NDArray[np.bool_]:
         high = (time - self.rise) % self.period < 2 * self.period / 3
         return (high if level == "high" else ~high) & (time < self.end)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from detsfc.algorithms import BUILT_IN
+from detsfc.algorithms import BASELINES, BUILT_IN
 from detsfc.errors import InputError
 from detsfc.experiments.report.console import say
 from detsfc.experiments.scenario.schema import Scenario
@@ -31,7 +31,8 @@ def simulate(
         list[str] | None,
         typer.Option(
             help="A built-in name, PATH+ALLOCATION+EMBEDDING, FILE.py:FUNCTION or an entry point. "
-            f"Repeat it to compare. Default: {', '.join(BUILT_IN)}."
+            f"Repeat it to compare. Default: {', '.join(BUILT_IN)}. "
+            f"Further baselines: {', '.join(BASELINES)}."
         ),
     ] = None,
     epochs: Annotated[int | None, typer.Option(help="Independent traces. Default: 20.")] = None,

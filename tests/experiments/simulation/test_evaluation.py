@@ -4,9 +4,19 @@ import statistics
 import pytest
 
 from detsfc import NetworkState, Placement, admit, load_algorithm, profit, tidal_trace
-from detsfc.algorithms import BUILT_IN, MIXES
+from detsfc.algorithms import BASELINES, BUILT_IN, MIXES
 from detsfc.experiments.scenario.file import load_scenario
 from detsfc.topologies import load_topology
+
+SERVICES = """
+[[workload.services]]
+name = "voice"
+chain = ["firewall"]
+latencies_ms = [3]
+[[workload.services]]
+name = "video"
+share = 2
+"""
 
 
 def by_hand(name, epoch, snapshot_at):
@@ -77,6 +87,38 @@ def test_the_sweep_and_the_ablation_equal_runs_of_their_own(simulate):
     busier = simulate("--jobs=1", "--study-epochs=0", "--algorithm=det-sfcd", "--peak-rate=0.5")
     swept = both["sweep"][1]["algorithms"]["det-sfcd"]
     assert swept["profit"] == busier["algorithms"]["det-sfcd"]["profit"]
+
+
+def test_the_gain_over_sph_le_is_a_range_over_runs_of_its_readings(simulate, capsys):
+    results = simulate("--jobs=1", "--algorithm=det-sfcd", "--algorithm=sph-le", "--sweep-rate=0.3")
+    said, gains = capsys.readouterr().out, []
+    assert [*results["algorithms"]] == ["det-sfcd", "sph-le"]
+    assert [*results["readings"]] == ["spread", "spread-ends", "spread-fit"]
+
+    def earned(name, epochs=3):
+        logs = (by_hand(name, epoch, 0)[0] for epoch in range(epochs))
+        return sum(each or 0 for log in logs for _, each in log)
+
+    for embedding, reading in results["readings"].items():
+        gains.append(earned("det-sfcd") / earned(f"shortest+equal-share+{embedding}") - 1)
+        assert reading["lead"]["profit"]["mean"] == pytest.approx(gains[-1])
+    assert f"its profit is {min(gains):+.1%} to {max(gains):+.1%}." in said
+    assert results["literal"]["profit"] == pytest.approx(earned("least-cost+cheapest+greedy", 1))
+
+
+def test_each_service_is_counted_on_its_own(simulate, inputs):
+    with (inputs / "small.toml").open("a") as scenario:
+        scenario.write(SERVICES)
+    baselines = [f"--algorithm={name}" for name in BASELINES]
+    results = simulate("--jobs=1", "--study-epochs=0", *baselines)
+    assert results["budgets_ms"] == [3, 10, 15, 20]
+    for name in BASELINES:
+        logs = [by_hand(name, epoch, 0)[0] for epoch in range(3)]
+        voice, video = (results["algorithms"][name]["by_service"][s] for s in ("voice", "video"))
+        shares = [accepted(log, lambda a: a.request.service == "voice") for log in logs]
+        assert voice["acceptance"]["mean"] == pytest.approx(statistics.fmean(shares))
+        earned = sum(each or 0 for log in logs for a, each in log if a.request.service == "video")
+        assert video["profit"]["mean"] == pytest.approx(earned / 3)
 
 
 def test_each_decision_is_written_on_request(simulate, inputs):

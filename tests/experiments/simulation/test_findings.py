@@ -22,7 +22,7 @@ def earning(simulation, **profits):
         )
         for name, earned in profits.items()
     }
-    return replace(simulation, algorithms=algorithms, baseline=next(iter(algorithms)), sweep=[])
+    return replace(simulation, algorithms=algorithms, baseline=next(iter(algorithms)), sweep=[], readings={})
 
 
 @pytest.mark.parametrize(
