@@ -35,8 +35,8 @@ class Instance:
 
 def instances(plan: Plan) -> list[Instance]:
     """The user's batch on the whole network, or else seeded batches on a small part of it."""
-    if plan.batch is not None:
-        return [Instance(plan.topology, plan.batch, 1.0)]
+    if plan.inputs.listed is not None:
+        return [] if plan.recorded else [Instance(plan.topology, plan.inputs.listed, 1.0)]
     part = _small_part(plan.topology, plan.model)
     if len(part.nodes) < 2:
         return []
@@ -61,7 +61,9 @@ def solve_batch(plan: Plan, instance: Instance) -> "Batch":
         placed = [(request, answer) for request, answer in answers if isinstance(answer, Placement)]
         known.append({request.id: placement for request, placement in placed})
         earned[contender.name] = float(sum(profit(plan.model, *chain) for chain in placed))
-    limit_s = plan.time_limit_s or (_SEEDED_LIMIT_S if plan.batch is None else _USERS_LIMIT_S)
+    limit_s = plan.time_limit_s or (
+        _SEEDED_LIMIT_S if plan.inputs.listed is None else _USERS_LIMIT_S
+    )
     optimum = solve(topology, plan.model, requests, limit_s, known, plan.time_limit_s is not None)
     return Batch(
         requests=len(requests),

@@ -17,7 +17,7 @@ _REQUEST = (
 )
 _PLACEMENT = ("path", "nodes", "cores", "eta_mbps", "modeled_ms", "profit")
 COLUMNS = (
-    *("algorithm", "epoch", "arrival", "lifetime", *_REQUEST, "chain", "chain"),
+    *("algorithm", "epoch", "arrival", "lifetime", *_REQUEST, "chain"),
     *("accepted", "cause", "detail", *_PLACEMENT),
 )
 

@@ -15,11 +15,11 @@ from detsfc.experiments.executors import progress
 from detsfc.experiments.simulation.contender import Contender
 from detsfc.experiments.simulation.decisions import packed_rows
 from detsfc.experiments.simulation.plan import Plan
-from detsfc.experiments.simulation.tide import Level, windows_of
+from detsfc.experiments.simulation.tide import Level
 from detsfc.placement import Placement, Rejection
 from detsfc.simulator import play
 from detsfc.state import NetworkState
-from detsfc.workload import Arrival, Workload, tidal_trace
+from detsfc.workload import Arrival, Workload
 
 BINS = 40
 
@@ -50,7 +50,7 @@ class Epoch:
 
 
 def fit_bound(plan: Plan, online: bool) -> ProfitBound:
-    sample = tidal_trace(plan.topology, plan.workload, plan.seed)
+    sample = plan.inputs.trace(plan.seed)
     mean_lifetime = plan.workload.mean_lifetime if online else None
     return ProfitBound(plan.topology, plan.model, [sample], mean_lifetime)
 
@@ -63,7 +63,7 @@ def play_epoch(
     bounds: Sequence[ProfitBound] = (),
     keep_decisions_of: Sequence[Contender] = (),
 ) -> Epoch:
-    trace = tidal_trace(plan.topology, workload, plan.seed, epoch)
+    trace = plan.inputs.trace(plan.seed, epoch, workload)
     tallies, kept = {}, []
     for contender in contenders:
         network = NetworkState(plan.topology, plan.model)
@@ -86,11 +86,6 @@ def _answers(
     return [answers[number] for number in range(len(trace))]
 
 
-def budgets_ms(workload: Workload) -> list[float]:
-    services = (service.latencies_ms or workload.latencies_ms for service in workload.services)
-    return sorted({ms for each in services for ms in each} or {*workload.latencies_ms})
-
-
 def tally(
     plan: Plan, trace: Sequence[Arrival], decisions: Sequence[Placement | Rejection]
 ) -> Tally:
@@ -98,7 +93,8 @@ def tally(
     rejections = [answer for answer in decisions if isinstance(answer, Rejection)]
     accepted = np.array([isinstance(answer, Placement) for answer in decisions], bool)
     time = np.array([arrival.time for arrival in trace], float)
-    budget = np.array([arrival.request.latency_ms for arrival in trace], float)
+    budgets = np.array(plan.budgets_ms, float)
+    budget = budgets[np.searchsorted(budgets, [arrival.request.latency_ms for arrival in trace])]
     service = np.array([arrival.request.service for arrival in trace], str)
     bins = np.minimum(time // width, BINS - 1).astype(int)
     chains = [
@@ -130,14 +126,14 @@ def tally(
         )
 
     def acceptance_at(level: Level) -> float:
-        windows = windows_of(plan.workload)
+        windows = plan.windows
         return _mean(accepted[windows.holds(level, time)] * 1.0) if windows else np.nan
 
     def of_service(asked: NDArray[np.bool_]) -> tuple[float, float]:
         return _mean(accepted[asked] * 1.0), float(profits[asked[accepted]].sum())
 
     services = np.unique(service).tolist()
-    network, budgets = NetworkArrays.of(plan.topology, model), budgets_ms(plan.workload)
+    network = NetworkArrays.of(plan.topology, model)
     earned = np.bincount(bins[accepted], profits, BINS).astype(float)
     return Tally(
         totals={

@@ -13,17 +13,22 @@ from detsfc.experiments.executors.cluster import code_digest
 from detsfc.experiments.results.estimates import mean_of
 from detsfc.experiments.simulation import batches, summary
 from detsfc.experiments.simulation.contender import Contender
-from detsfc.experiments.simulation.epoch import BINS, Epoch, budgets_ms, fit_bound, play_epoch
+from detsfc.experiments.simulation.epoch import BINS, Epoch, fit_bound, play_epoch
 from detsfc.experiments.simulation.plan import (
     LITERAL_MIX,
     NAMED_MIXES,
-    SPH_LE_READINGS,
     SPH_LE_MIX,
+    SPH_LE_READINGS,
     Plan,
     expected_arrivals,
 )
-from detsfc.experiments.simulation.stored import Load, Network, Outcome, Reading, Simulation, Software
-from detsfc.experiments.simulation.tide import windows_of
+from detsfc.experiments.simulation.stored import (
+    Load,
+    Network,
+    Reading,
+    Simulation,
+    Software,
+)
 from detsfc.topologies import load_topology
 from detsfc.workload import Workload
 
@@ -39,15 +44,15 @@ class _Round:
     contenders: Sequence[Contender]
     epochs: int
 
-    @property
-    def decisions_an_epoch(self) -> float:
-        return expected_arrivals(self.workload) * len(self.contenders)
+    def decisions_an_epoch(self, plan: Plan) -> float:
+        arrivals = len(plan.inputs.recorded or ()) or expected_arrivals(self.workload)
+        return arrivals * len(self.contenders)
 
 
 def decisions_in(plan: Plan) -> float:
     """About how many requests the algorithms will be asked to place."""
     rounds = [_main(plan), _mixes(plan), *_sweep(plan)]
-    return sum(each.epochs * each.decisions_an_epoch for each in rounds)
+    return sum(each.epochs * each.decisions_an_epoch(plan) for each in rounds)
 
 
 def evaluate(
@@ -65,12 +70,14 @@ def evaluate(
             task = workers.submit(
                 play_epoch, plan, part.workload, epoch, part.contenders, bounds, keep
             )
-            task.add_done_callback(lambda _: finished(part.decisions_an_epoch))
+            task.add_done_callback(lambda _: finished(part.decisions_an_epoch(plan)))
             tasks.append(task)
         return tasks[len(tasks) - part.epochs :]
 
     # The epochs need the bounds' prices, and being short and alike they also make the best tail.
-    fitting = [workers.submit(fit_bound, plan, online) for online in (False, True)]
+    # The online bound takes lifetimes to be exponential, which those of a file need not be.
+    kinds = (False,) if plan.recorded else (False, True)
+    fitting = [workers.submit(fit_bound, plan, online) for online in kinds]
     solving = [workers.submit(batches.solve_batch, plan, each) for each in batches.instances(plan)]
     sweeping = {part.workload.peak_rate: start(part) for part in _sweep(plan)}
     mixing = start(_mixes(plan))
@@ -95,10 +102,10 @@ def evaluate(
         workload=workload,
         baseline=baseline,
         times=[(index + 0.5) * workload.duration / BINS for index in range(BINS)],
-        budgets_ms=budgets_ms(workload),
+        budgets_ms=plan.budgets_ms,
         algorithms={name: summary.algorithm_result(epochs, name, baseline) for name in names},
         bound=mean_of(epoch.bounds[0] for epoch in epochs),
-        online_bound=mean_of(epoch.bounds[1] for epoch in epochs),
+        online_bound=mean_of(epoch.bounds[1] for epoch in epochs if not plan.recorded),
         study_epochs=plan.study_epochs,
         sweep=[
             Load(rate, len(runs), {name: summary.outcome(runs, name, baseline) for name in names})
@@ -114,7 +121,8 @@ def evaluate(
             for embedding, name in _reading_mixes(plan).items()
         },
         batches=_results(solving),
-        windows=windows_of(workload),
+        windows=plan.windows,
+        arrivals="file" if plan.recorded else "matrix" if plan.inputs.demands else "tide",
         version=_version("detsfc"),
         software=Software(
             code_digest(), platform.python_version(), _version("numpy"), _version("highspy")

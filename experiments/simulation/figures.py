@@ -15,12 +15,11 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from detsfc.bound.network import Floats
 from detsfc.experiments.report import style
 from detsfc.experiments.report.wording import label
-from detsfc.experiments.simulation.findings import display_names, measures
+from detsfc.experiments.simulation.findings import budget_labels, display_names, measures
 from detsfc.experiments.simulation.paper import claims
-from detsfc.experiments.simulation.plan import NAMED_MIXES
+from detsfc.experiments.simulation.plan import MOST_BUDGETS, NAMED_MIXES
 from detsfc.experiments.simulation.stored import Band, Simulation
 
-MOST_BUDGETS = 12
 _CAUSES = ("latency", "cpu", "memory", "bandwidth", "no path", "price", "invalid")
 # Apart from the algorithms' colours, and apart from each other in grey print.
 _CAUSE_LOOKS = (
@@ -46,7 +45,7 @@ def acceptance(simulation: Simulation) -> Figure:
     shown = np.unique(np.linspace(0, len(budgets) - 1, min(len(budgets), MOST_BUDGETS)).round())
     figure, panels = _panels(simulation, len(shown), 3 if len(shown) != 4 else 2, share_y=True)
     for axes, index in zip(panels, shown.astype(int), strict=True):
-        axes.set_title(f"L = {budgets[index]:g} ms")
+        axes.set_title(f"L {budget_labels(simulation)[index]}")
         _over_time(axes, simulation, [result.by_budget[index] for result in results], 100)
         if (place := axes.get_subplotspec()) and place.is_first_col():
             axes.set_ylabel("Acceptance (%)")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 from detsfc.experiments.report.wording import MISSING, count, label, listing, printable
 from detsfc.experiments.results.estimates import Estimate, gain_of, mean_of
@@ -52,11 +53,19 @@ def measures(simulation: Simulation) -> dict[str, str]:
     }
 
 
+def budget_labels(simulation: Simulation) -> list[str]:
+    """What is said of L for each of ``budgets_ms``, which may be the tops of classes."""
+    tops = simulation.budgets_ms
+    if simulation.arrivals != "file" or len(tops) == len(simulation.workload.latencies_ms):
+        return [f"= {top:g} ms" for top in tops]
+    return [f"in ({low:g}, {top:g}] ms" for low, top in pairwise([0, *tops])]
+
+
 def windows(simulation: Simulation) -> str:
     """Says which times count as high load and as low load."""
     tide = simulation.windows
     if tide is None:
-        return "The arrivals follow no tide, so there is no high or low load."
+        return "With no tide, no time counts as high or low load."
 
     def when(level: Level, otherwise: str) -> str:
         spans = tide.spans(level)
@@ -74,7 +83,7 @@ def headlines(simulation: Simulation) -> list[str]:
         return ["No request was accepted."]
     lines = [*_over_sph_le(simulation), _most_profit(simulation), *_plus(simulation)]
     if simulation.workload.epochs == 1 and len(simulation.algorithms) > 1:
-        lines.append("One epoch gives no interval, so any of these differences may be chance.")
+        lines.append("One trace gives no interval, so on another the differences may not hold.")
     if claims := paper.claims(simulation):
         stated = listing([f"{claim.claimed:+.0%} at {claim.load} load" for claim in claims])
         lines.append(f"The paper reports {stated}. {paper.ASSUMPTION}")

@@ -38,6 +38,8 @@ def departures(simulation: Simulation) -> list[str]:
     ran = _plain(simulation.model | asdict(simulation.workload))
     papers = _plain(asdict(Model()) | asdict(Workload(epochs=simulation.workload.epochs)))
     changed = [key for key, value in papers.items() if ran.get(key, value) != value]
+    if simulation.arrivals != "tide":
+        changed = ["requests"] if simulation.arrivals == "file" else ["demands", *changed]
     return changed if bundled else ["topology", *changed]
 
 

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from detsfc.experiments.scenario.inputs import Inputs
 from detsfc.experiments.simulation.contender import Contender
-from detsfc.model import Model, Request
+from detsfc.experiments.simulation.tide import Windows, windows_of
+from detsfc.model import Model
 from detsfc.topology import Topology
 from detsfc.workload import Workload
 
@@ -21,6 +23,9 @@ SPH_LE_READINGS = {
 LITERAL_MIX = "least-cost+cheapest+greedy"
 """Det-SFCD with the embedding as the paper's text has it."""
 
+MOST_BUDGETS = 12
+_CLASSES = 6
+
 SWEEP_THIRDS = (1, 2, 4, 5)
 """The default sweep, in thirds of the peak rate: 3, 6, 12 and 15 around the default of 9."""
 
@@ -29,21 +34,46 @@ SWEEP_THIRDS = (1, 2, 4, 5)
 class Plan:
     """The sweep and the ablation run on the first ``study_epochs`` epochs.
 
-    ``batch`` is a user's batch for the exact optimum. Without ``time_limit_s`` the search for an
-    optimum does a fixed amount of work. ``decisions`` keeps every decision of the main epochs.
+    Without ``time_limit_s`` the search for an optimum does a fixed amount of work.
+    ``decisions`` keeps every decision of the main epochs.
     """
 
     name: str
-    topology: Topology
+    inputs: Inputs
     model: Model
-    workload: Workload
     seed: int
     contenders: tuple[Contender, ...]
     study_epochs: int
     sweep_rates: tuple[float, ...]
-    batch: tuple[Request, ...] | None = None
     time_limit_s: float | None = None
     decisions: bool = False
+
+    @property
+    def topology(self) -> Topology:
+        return self.inputs.topology
+
+    @property
+    def workload(self) -> Workload:
+        return self.inputs.workload
+
+    @property
+    def recorded(self) -> bool:
+        """Whether the arrivals come from a file, and so have no tide and no other epoch."""
+        return self.inputs.recorded is not None
+
+    @property
+    def windows(self) -> Windows | None:
+        return None if self.recorded else windows_of(self.workload)
+
+    @property
+    def budgets_ms(self) -> list[float]:
+        """What acceptance is counted by: each budget or, of very many, the tops of some classes."""
+        budgets = self.workload.latencies_ms
+        offered = (service.latencies_ms or budgets for service in self.workload.services)
+        distinct = sorted({ms for each in offered for ms in each} or {*budgets})
+        if not self.recorded or len(distinct) <= MOST_BUDGETS:
+            return distinct
+        return [distinct[len(distinct) * n // _CLASSES - 1] for n in range(1, _CLASSES + 1)]
 
 
 def expected_arrivals(workload: Workload) -> float:

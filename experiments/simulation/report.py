@@ -10,7 +10,12 @@ from markupsafe import Markup
 from detsfc.experiments.report.page import write_page
 from detsfc.experiments.report.wording import count
 from detsfc.experiments.simulation import findings, paper, stored
-from detsfc.experiments.simulation.plan import DET_SFCD_MIX, NAMED_MIXES, SPH_LE_MIX, SPH_LE_READINGS
+from detsfc.experiments.simulation.plan import (
+    DET_SFCD_MIX,
+    NAMED_MIXES,
+    SPH_LE_MIX,
+    SPH_LE_READINGS,
+)
 
 _TEMPLATE = Path(__file__).parent / "templates" / "simulation.html"
 _STEPS = ("path", "allocation", "embedding")
@@ -28,6 +33,7 @@ def render(folder: Path, workers: Executor | None = None) -> Path:
         _TEMPLATE,
         sim=simulation,
         workload=asdict(simulation.workload),
+        budgets=findings.budget_labels(simulation),
         drawings=dict(zip(wanted, drawings, strict=True)),
         names=findings.display_names(simulation),
         headlines=findings.headlines(simulation),

@@ -14,8 +14,8 @@ from detsfc.algorithms import MIXES
 from detsfc.errors import InputError
 from detsfc.experiments.results.estimates import Estimate
 from detsfc.experiments.results.folder import write_file
-from detsfc.experiments.simulation.tide import PAPERS_WINDOWS, Windows
 from detsfc.experiments.simulation.plan import SPH_LE_READINGS
+from detsfc.experiments.simulation.tide import PAPERS_WINDOWS, Windows
 from detsfc.workload import Workload
 
 _FILE = "results.json"
@@ -169,6 +169,7 @@ class Simulation:
     ablation: dict[str, Outcome]
     batches: list[Batch]
     windows: Windows | None = PAPERS_WINDOWS
+    arrivals: Literal["tide", "matrix", "file"] = "tide"
     readings: dict[str, Reading] = field(default_factory=dict)
     literal: Outcome | None = None
     version: str | None = None
@@ -202,7 +203,9 @@ def _inconsistency(simulation: Simulation) -> str | None:
         return "ablation: it does not have the eight mixes"
     if simulation.workload.tide_period <= 0:
         return "workload.tide_period: must be above 0"
-    if simulation.readings and ([*simulation.readings] != [*SPH_LE_READINGS] or "det-sfcd" not in names):
+    if simulation.readings and (
+        [*simulation.readings] != [*SPH_LE_READINGS] or "det-sfcd" not in names
+    ):
         return "readings: they are not those of sph-le, beside det-sfcd"
     if simulation.windows and simulation.windows.period <= 0:
         return "windows.period: must be above 0"

@@ -54,15 +54,13 @@ def algorithm_result(epochs: Sequence[Epoch], name: str, baseline: str) -> Algor
         cause: sum(tally.rejected.get(cause, 0) for tally in tallies) / len(tallies)
         for cause in get_args(Cause)
     }
-    below_bound, below_online_bound = (
-        _shortfall(tallies, bounds) for bounds in zip(*(e.bounds for e in epochs), strict=True)
-    )
+    below = [_shortfall(tallies, each) for each in zip(*(e.bounds for e in epochs), strict=True)]
     return AlgorithmResult(
         **vars(outcome(epochs, name, baseline)),
         rejected={cause: count for cause, count in rejected.items() if count},
         first_invalid=next(filter(None, (tally.first_invalid for tally in tallies)), None),
-        below_bound=below_bound,
-        below_online_bound=below_online_bound,
+        below_bound=below[0],
+        below_online_bound=below[1] if below[1:] else Estimate(None, None),
         series=Series(
             **{key: _band([tally.series[key] for tally in tallies]) for key in tallies[0].series}
         ),

@@ -59,7 +59,13 @@ def simulate(
     ] = None,
     requests: Annotated[
         Path | None,
-        typer.Option(help="A CSV file of requests: the batch to solve exactly on the topology."),
+        typer.Option(
+            help="A CSV file of requests. With the column arrival it is the trace to play, "
+            "and without it the batch to solve exactly on the topology."
+        ),
+    ] = None,
+    demands: Annotated[
+        Path | None, typer.Option(help="A traffic matrix, from which requests draw their ends.")
     ] = None,
     time_limit: Annotated[
         float | None,
@@ -88,6 +94,7 @@ def simulate(
         peak_rate=peak_rate,
         seed=seed,
         requests=requests,
+        demands=demands,
     )
     for rate in sweep_rate or ():
         try:
@@ -115,29 +122,33 @@ def _plan(
     from detsfc.experiments.scenario.inputs import load_inputs
     from detsfc.experiments.simulation.contender import Contender
     from detsfc.experiments.simulation.plan import SWEEP_THIRDS, Plan
-    from detsfc.workload import random_requests
 
     inputs = load_inputs(settings)
-    graph, workload, batch = inputs.topology, settings.workload, inputs.listed
+    rates = sweep_rates or [inputs.workload.peak_rate * n / 3 for n in SWEEP_THIRDS]
+    if inputs.recorded is not None:
+        inputs, rates = replace(inputs, workload=replace(inputs.workload, epochs=1)), []
+        say(
+            "note: the file's arrivals are played once, as they are: the workload's tide, ranges "
+            "and epochs, the sweep and the batches do not apply"
+        )
+    graph, workload = inputs.topology, inputs.workload
     if not names:
         own_arms = settings.arms != Scenario().arms
         names = [arm.algorithm for arm in settings.arms] if own_arms else list(BUILT_IN)
     contenders = tuple(map(Contender.of, dict.fromkeys(names)))
-    sample = random_requests(graph, workload, 200, settings.seed)
+    sample = inputs.requests(200, settings.seed)[:200]
     for note in graph.notes:
         say(f"note: {note}")
     if hopeless := explain_if_hopeless(graph, settings.model, sample):
         say(f"warning: {hopeless}")
     return Plan(
         name=settings.name,
-        topology=graph,
+        inputs=inputs,
         model=settings.model,
-        workload=workload,
         seed=settings.seed,
         contenders=contenders,
         study_epochs=min(study_epochs, workload.epochs),
-        sweep_rates=tuple(sweep_rates or (workload.peak_rate * n / 3 for n in SWEEP_THIRDS)),
-        batch=batch,
+        sweep_rates=tuple(rates),
         time_limit_s=time_limit_s,
     )
 

@@ -1,4 +1,5 @@
 import csv
+import json
 import statistics
 
 import pytest
@@ -121,6 +122,33 @@ def test_each_service_is_counted_on_its_own(simulate, inputs):
         assert video["profit"]["mean"] == pytest.approx(earned / 3)
 
 
+def test_a_files_arrivals_are_played_once_and_drawn(inputs, command, capsys):
+    """Each chain fills both of its end nodes, so only one that overlaps another is rejected."""
+    rows = [f"r{n},n1,n2,20,50,5,16,{30 + n},{10 * n},{15 if n == 4 else 1}" for n in range(18)]
+    header = "id,source,destination,rate_mbps,resource_blocks,mcs,memory_gb,latency_ms"
+    (inputs / "trace.csv").write_text("\n".join([f"{header},arrival,lifetime", *rows]))
+    assert command("simulate", "small.toml", "--requests=trace.csv", "--out=o", "--jobs=2") == 0
+    assert "played once" in capsys.readouterr().err
+    results = json.loads((inputs / "o/results.json").read_text())
+    result = results["algorithms"]["det-sfcd"]
+    assert (result["requests"], result["rejected"]) == (18, {"memory": 1})
+    assert (result["ci95"]["profit"], result["acceptance_high"]) == (None, None)
+    assert result["profit"] <= results["bound"]["mean"]
+    assert (results["online_bound"]["mean"], results["sweep"], results["batches"]) == (None, [], [])
+    by_budget = [each["mean"] for each in result["acceptance_by_budget"]]
+    assert by_budget == pytest.approx([1, 2 / 3, 1, 1, 1, 1])
+    assert "L in (32, 35] ms" in (inputs / "o/report.html").read_text("utf-8")
+
+
+def test_requests_draw_their_ends_from_a_traffic_matrix(simulate, inputs):
+    (inputs / "matrix.csv").write_text("source,destination,rate_mbps\nn1,n3,30\nn2,n3,10\n")
+    quick = ("--jobs=1", "--study-epochs=0", "--algorithm=sph-le", "--decisions")
+    assert simulate(*quick, "--demands=matrix.csv")["arrivals"] == "matrix"
+    rows = list(csv.DictReader((inputs / "out0/decisions.csv").read_text().splitlines()))
+    assert {(row["source"], row["destination"]) for row in rows} == {("n1", "n3"), ("n2", "n3")}
+    assert statistics.fmean(row["source"] == "n1" for row in rows) == pytest.approx(0.75, abs=0.07)
+
+
 def test_each_decision_is_written_on_request(simulate, inputs):
     simulate("--jobs=1", "--study-epochs=0", "--algorithm=sph-le", "--decisions")
     rows = list(csv.DictReader((inputs / "out0/decisions.csv").read_text().splitlines()))
@@ -129,9 +157,8 @@ def test_each_decision_is_written_on_request(simulate, inputs):
         request = arrival.request
         assert (int(row["epoch"]), row["id"]) == (epoch, request.id)
         assert (float(row["arrival"]), float(row["lifetime"])) == (arrival.time, arrival.lifetime)
-        assert (row["accepted"], bool(row["cause"])) == (("true", False), ("false", True))[
-            not earned
-        ]
+        assert row["accepted"] == ("false" if earned is None else "true")
+        assert bool(row["cause"]) == (earned is None)
         if earned:
             path = row["path"].split(">")
             assert (path[0], path[-1]) == (request.source, request.destination)

@@ -22,7 +22,9 @@ def earning(simulation, **profits):
         )
         for name, earned in profits.items()
     }
-    return replace(simulation, algorithms=algorithms, baseline=next(iter(algorithms)), sweep=[], readings={})
+    return replace(
+        simulation, algorithms=algorithms, baseline=next(iter(algorithms)), sweep=[], readings={}
+    )
 
 
 @pytest.mark.parametrize(

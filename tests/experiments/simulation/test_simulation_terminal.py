@@ -16,7 +16,7 @@ def test_a_very_long_run_says_so_first_and_shows_the_time_left(inputs):
         [sys.executable, "-c", start, *words], stderr=subprocess.PIPE, text=True
     ) as run:
         try:
-            assert "about 120,000,000 decisions" in run.stderr.readline()
+            assert "about 200,000,000 decisions" in run.stderr.readline()
             assert re.match("warning: this will take long: roughly . hours", run.stderr.readline())
             assert any(re.fullmatch(r"0% of .*, about \d+ \w+ left\n", line) for line in run.stderr)
         finally:

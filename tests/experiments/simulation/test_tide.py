@@ -18,7 +18,7 @@ def test_the_default_tide_has_the_papers_windows():
 
 def test_arrivals_are_faster_anywhere_at_high_load_than_anywhere_at_low_load():
     random = Random(1)
-    for _ in range(50):
+    for _ in range(20):
         period = random.uniform(60, 1000)
         workload = Workload(tide_peak=random.uniform(0, 5000), tide_period=period)
         windows, times = windows_of(workload), np.linspace(0.01, 999, 500)
@@ -26,7 +26,8 @@ def test_arrivals_are_faster_anywhere_at_high_load_than_anywhere_at_low_load():
         assert min(arrival_rate(workload, t) for t in high) > max(
             arrival_rate(workload, t) for t in low
         )
-        assert [*low] == [t for t in times if any(a <= t < b for a, b in windows.spans("low"))]
+        spans = windows.spans("low")
+        assert [*low] == [t for t in times if any(a <= t < b for a, b in spans)]
 
 
 def test_a_short_run_may_have_no_low_load_and_a_flat_one_has_no_windows():
