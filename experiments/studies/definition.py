@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from detsfc.experiments.report.topic import Topic
+from detsfc.experiments.results.format import Results
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import Request
 
@@ -21,8 +22,10 @@ class Study(Topic):
     ``preset`` replaces the scenario's defaults. ``prepare`` turns the scenario's requests into
     those that ``run`` gets, or refuses the scenario, before the testbed starts. ``run`` gets what
     ``emulate()`` yields, and puts what it alone measures into ``measurement.findings``.
+    ``measures`` gives figures of its own by name, which ``--repeat`` averages over runs.
     """
 
     run: Callable[["Lab", list[Request]], None]
     preset: dict[str, Any] = field(default_factory=dict)
     prepare: Callable[[Scenario, list[Request]], list[Request]] = lambda _, requests: requests
+    measures: Callable[[Results], dict[str, float]] = lambda _: {}

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 from detsfc.admission import admit
@@ -178,6 +179,15 @@ def table(results: Results) -> Table:
     return rows and [["Fault", "Chain", "Outage (ms)", "Lost", "Lost on other chains"], *rows]
 
 
+def measures(results: Results) -> dict[str, float]:
+    outages: dict[str, list[float]] = {}
+    for fault in _faults(results):
+        if fault.outage_ms is not None:
+            outages.setdefault(f"Outage (ms), {fault.fault}", []).append(fault.outage_ms)
+    never = sum(fault.outage_ms is None for fault in _faults(results))
+    return {name: fmean(each) for name, each in outages.items()} | {"Faults never repaired": never}
+
+
 def _faults(results: Results) -> list[Fault]:
     return findings_of(results, "faults", list[Fault]) or []
 
@@ -191,4 +201,5 @@ STUDY = Study(
     figure=lambda run: lanes_figure(run, [(f.at_ns, f.fault) for f in _faults(run.results)]),
     caption="Every probe of every chain, at the time it was sent. The table numbers the faults.",
     table=table,
+    measures=measures,
 )

@@ -65,6 +65,11 @@ def show(folder: Path, document: dict[str, Any]) -> Path:
         claims=claims,
         header=header,
         rows=rows,
+        findings=[
+            [f"{_setting(summary, index)} {name}".strip(), _interval(estimate, 1, 2)]
+            for index, point in enumerate(summary.points)
+            for name, estimate in point.findings.items()
+        ],
         settings=[_setting(summary, point) for point in range(len(summary.points))],
         drawing=style.save_figure(_figure(summary), folder, "sweep") if rows else None,
     )
@@ -162,7 +167,8 @@ def _figure(summary: Summary) -> Figure:
         if measure == "model_error":
             axes.axhline(0, color=style.INK, linewidth=0.7, zorder=1.9)
         else:
-            axes.set_ylim(0, 104 if measure == "on_time" else None)
+            top = 104 if measure == "on_time" else axes.get_ylim()[1]
+            axes.set_ylim(-0.03 * top, top)
     ticks = [_setting(summary, point).split(", ") for point in range(len(summary.points))]
     for axes in panels[1]:
         names = [", ".join(part.partition("=")[2] or part for part in tick) for tick in ticks]

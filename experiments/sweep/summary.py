@@ -15,6 +15,7 @@ from detsfc.experiments.results.folder import write_file, write_table
 from detsfc.experiments.results.format import FORMAT, RESULTS_FILE, ArmResult, Results
 from detsfc.experiments.results.statistics import median, share
 from detsfc.experiments.scenario.file import scenario_to_dict
+from detsfc.experiments.studies import study
 from detsfc.experiments.sweep.plan import Sweep
 
 MEASURES = ("on_time", "accepted", "cores", "median_ms", "model_error", "jitter_ms", "loss")
@@ -53,6 +54,7 @@ class PointResult:
     noisy: list[str]
     model_error: Estimate
     """Of the median chain of each run, whatever its sign."""
+    findings: dict[str, Estimate]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +81,6 @@ def save(folder: Path, sweep: Sweep, digest: str, tried: Mapping[str, Results]) 
     measured: dict[tuple[int, str], _Runs] = {}
     for index, point in enumerate(sweep.points):
         runs = {r: run for r in range(sweep.repeat) if (run := sweep.run(index, r)).name in done}
-        names = [run.name for run in runs.values()]
         for repetition, run in runs.items():
             for arm in done[run.name].arms:
                 values = _measures(done[run.name], arm)
@@ -87,9 +88,7 @@ def save(folder: Path, sweep: Sweep, digest: str, tried: Mapping[str, Results]) 
                 known = [None if math.isnan(values[key]) else values[key] for key in MEASURES]
                 where = run.name, *point.values.values(), run.scenario.seed, arm.name
                 table.append([*where, *known])
-        errors = (error_range(c.model_error for c in done[name].undisturbed())[0] for name in names)
-        noisy = [name for name in names if done[name].host.noisy]
-        points.append(PointResult(point.values, names, noisy, mean_of(map(_or_nan, errors))))
+        points.append(_point(point.values, {run.name: done[run.name] for run in runs.values()}))
     hosts = [{key: each.environment.get(key) for key in _OF_A_HOST} for each in done.values()]
     summary = Summary(
         experiment=sweep.experiment,
@@ -107,6 +106,21 @@ def save(folder: Path, sweep: Sweep, digest: str, tried: Mapping[str, Results]) 
     write_table(folder / "runs.csv", ["run", *varied, "seed", "arm", *MEASURES], table)
     write_file(folder / RESULTS_FILE, json.dumps(dataclasses.asdict(summary), indent=1) + "\n")
     return summary
+
+
+def _point(values: dict[str, Any], runs: dict[str, Results]) -> PointResult:
+    errors = (error_range(c.model_error for c in run.undisturbed())[0] for run in runs.values())
+    own: dict[str, list[float]] = {}
+    for run in runs.values():
+        for name, value in study(run.experiment).measures(run).items():
+            own.setdefault(name, []).append(value)
+    return PointResult(
+        values,
+        list(runs),
+        [name for name, run in runs.items() if run.host.noisy],
+        mean_of(map(_or_nan, errors)),
+        {name: mean_of(each) for name, each in own.items()},
+    )
 
 
 def _measures(results: Results, arm: ArmResult) -> dict[str, float]:

@@ -29,7 +29,10 @@ def sweep(tmp_path, monkeypatch, capsys):
             seed, failure = run.scenario.seed, dict(failures).get(run.name)
             late = [11] * LATE_OF_TEN[seed] + [8] * (10 - LATE_OF_TEN[seed])
             arms = chain(arm="A"), chain(latencies_ms=late, arm="B", cores=(1, 4 - seed))
-            save(measurement(*arms, failure=failure), out)
+            faults = {"faults": [{"fault": "cut", "at_ns": 0, "outage_ms": 10 * seed}]}
+            save(
+                measurement(*arms, failure=failure, experiment=run.experiment, findings=faults), out
+            )
             return failure
 
         monkeypatch.setattr(running, "_conduct", made_up)
@@ -53,6 +56,11 @@ def test_a_difference_is_claimed_only_where_its_interval_leaves_out_zero(sweep, 
     assert second["means"]["on_time"] == pytest.approx({"mean": 0.5, "ci95": half}, rel=1e-4)
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "50.0 ± 24.8 points less on time; no difference shown in latency and cores." in page
+
+
+def test_an_experiments_own_figures_get_intervals_too(sweep, tmp_path):
+    assert sweep("failure", "--repeat=3")[0] == 0
+    assert "20.00 ± 24.84" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
 def test_single_runs_claim_nothing(sweep, tmp_path):
