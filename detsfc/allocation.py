@@ -5,7 +5,13 @@ from dataclasses import replace
 from math import inf
 
 from detsfc.core_table import Cores, core_table
-from detsfc.equations import chain_processing_ms, frame_processing_ms, layer1_ms, processing_ms
+from detsfc.equations import (
+    chain_processing_ms,
+    frame_processing_ms,
+    layer1_ms,
+    processing_ms,
+    propagation_ms,
+)
 from detsfc.latency import processing_budget_ms, slack_ms
 from detsfc.model import Margin, Model, Request
 from detsfc.placement import Placement, Rejection
@@ -118,5 +124,9 @@ def _what_is_left(
     network: NetworkState, request: Request, path: Sequence[str], budget_ms: float
 ) -> str:
     left = f"{budget_ms:.2f} ms" if budget_ms > 0 else "nothing"
-    km = network.graph.path_km(path)
-    return f"the path of {km:.0f} km leaves {left} of {request.latency_ms:g} ms for processing"
+    km, links = network.graph.path_km(path), network.topology.links
+    if any(links[index].delay_ms is not None for index in network.graph.links_on(path)):
+        length = f"{propagation_ms(network.model, km):g} ms"
+    else:
+        length = f"{km:.0f} km"
+    return f"the path of {length} leaves {left} of {request.latency_ms:g} ms for processing"

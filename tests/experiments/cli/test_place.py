@@ -96,3 +96,23 @@ def test_a_stated_delay_counts_in_place_of_the_length(place, tmp_path, us_per_km
 
     assert modeled_ms(2) - modeled_ms(1) == pytest.approx(2)
     assert modeled_ms(13) is None
+
+
+def gml(link):
+    return f"graph [ node [ id a ] node [ id b ] edge [ source a target b km 10 {link} ] ]"
+
+
+@pytest.mark.parametrize(
+    ("network", "outcome"),
+    [
+        (gml("LinkDelay 40 LinkFwdCap 1"), "rejected, latency: the path of 40 ms"),
+        ("a,b,km,delay_ms,loss\na,b,10,40,0.5", "rejected, latency: the path of 40 ms"),
+        (gml('LinkLabel "34 Mbps"'), "rejected, bandwidth"),
+        ("a,b,delay_ms\na,b,1", "Accepted 1 of 1"),
+        ("a,b,km\na,b,1\n\nname,cores\na,0", "a > b[1,2,3,4]"),
+        ("NODES (\na ( 8 50 )\nb ( 8 51 )\n)\nLINKS (\nL ( a b ) 40 0 0 0 ( )\n)", "bandwidth"),
+    ],
+)
+def test_what_a_topology_states_decides(place, tmp_path, network, outcome):
+    (tmp_path / "line.csv").write_text(network)
+    assert outcome in place("x,a,b,50,50,9,2,10\n")[1]
