@@ -30,9 +30,8 @@ def sweep(tmp_path, monkeypatch, capsys):
             late = [11] * LATE_OF_TEN[seed] + [8] * (10 - LATE_OF_TEN[seed])
             arms = chain(arm="A"), chain(latencies_ms=late, arm="B", cores=(1, 4 - seed))
             faults = {"faults": [{"fault": "cut", "at_ns": 0, "outage_ms": 10 * seed}]}
-            save(
-                measurement(*arms, failure=failure, experiment=run.experiment, findings=faults), out
-            )
+            made = measurement(*arms, failure=failure, experiment=run.experiment, findings=faults)
+            save(made, out)
             return failure
 
         monkeypatch.setattr(running, "_conduct", made_up)
