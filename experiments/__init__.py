@@ -7,6 +7,7 @@ because each command imports this package and most need none of them.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from detsfc.experiments.lab.emulation import emulate
+    from detsfc.experiments.results.loading import load_results
 else:
 
     def __getattr__(name):
@@ -20,6 +21,6 @@ else:
         return sorted({*globals(), *__all__})
 
 
-_HOMES = {"emulate": "lab.emulation"}
+_HOMES = {"emulate": "lab.emulation", "load_results": "results.loading"}
 
-__all__ = ["emulate"]
+__all__ = ["emulate", "load_results"]

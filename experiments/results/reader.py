@@ -5,7 +5,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle, islice
 from pathlib import Path
@@ -27,7 +27,8 @@ from detsfc.stages import StageKind
 
 _T = TypeVar("_T")
 _MAX_HEADER_ROW = 10
-_NEEDED = ("chain_index", "sent_s", "latency_ms", "arrival_ms", "stall_ms")
+SAMPLE_COLUMNS = ("chain_index", "sent_s", "latency_ms", "arrival_ms", "stall_ms")
+"""Those of samples.csv that a report needs."""
 
 
 @dataclass(frozen=True)
@@ -166,29 +167,39 @@ def _finite(text: str) -> float:
     return value
 
 
-def _probes(path: Path) -> Iterator[tuple[int, float, Probe]]:
+def table_rows(path: Path, needed: Sequence[str] = ()) -> Iterator[tuple[int, dict[str, str]]]:
+    """The line and the cells of each row. The header is the first row with a ``needed`` name."""
     text = _text(path)
-    delimiter = max(",;\t|", key=text[:2000].partition("stall_ms")[0].count)
+    delimiter = max(",;\t|", key=text[:2000].partition(needed[-1] if needed else "\n")[0].count)
     reader = csv.reader(io.StringIO(text.replace("\0", ""), newline=""), delimiter=delimiter)
     rows = (row for row in reader if any(cell.strip() for cell in row))
     try:
         # A spreadsheet may have put a title, or a line that names the delimiter, above the header.
         named = ([name.strip().lower() for name in row] for row in islice(rows, _MAX_HEADER_ROW))
-        header = next((names for names in named if set(names) & set(_NEEDED)), [])
-        for name in _NEEDED:
+        header = next((names for names in named if not needed or set(names) & set(needed)), [])
+        for name in needed:
             if name not in header:
                 raise InputError(f"{path}: the header has no column {name}")
-        columns = [header.index(name) for name in _NEEDED]
         for row in rows:
-            if len(row) <= max(columns[:2]):
-                raise ValueError("the row is cut short")
-            row += [""] * (len(header) - len(row))
-            index, sent_s, *times_ms = (_number(row[column], header[column]) for column in columns)
+            if any(len(row) <= header.index(name) for name in needed[:2]):
+                raise csv.Error("the row is cut short")
+            cells: dict[str, str] = {}
+            for name, cell in zip(header, row + [""] * len(header), strict=False):
+                cells.setdefault(name, cell)
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {max(reader.line_num, 1)}: {error}") from error
+
+
+def _probes(path: Path) -> Iterator[tuple[int, float, Probe]]:
+    for line, row in table_rows(path, SAMPLE_COLUMNS):
+        try:
+            index, sent_s, *times_ms = (_number(row[name], name) for name in SAMPLE_COLUMNS)
             if index is None or sent_s is None:
                 raise ValueError("chain_index and sent_s must not be empty")
-            yield reader.line_num, index, Probe(sent_s, *times_ms)
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}, line {max(reader.line_num, 1)}: {error}") from error
+        except ValueError as error:
+            raise InputError(f"{path}, line {line}: {error}") from error
+        yield line, index, Probe(sent_s, *times_ms)
 
 
 def _number(cell: str, column: str) -> float | None:

@@ -1,0 +1,97 @@
+"""``load_results()``: a result folder as plain rows."""
+
+import contextlib
+import dataclasses
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from detsfc.errors import InputError
+from detsfc.experiments.results.format import RESULTS_FILE, SAMPLES_FILE, Results
+from detsfc.experiments.results.reader import (
+    SAMPLE_COLUMNS,
+    parse_results,
+    read_document,
+    read_run,
+    table_rows,
+)
+
+Row = dict[str, Any]
+
+_NAMES = ("id", "arm", "algorithm", "source", "destination", "service")
+_UNITS = ("_s", "_ms", "_ns", "_mbps")
+_WORDS = {"true": True, "false": False, "": None}
+_ESCAPED_FORMULA = re.compile(r"^'(?=\s*[=+\-@])")
+
+
+class LoadedResults:
+    """``document`` is results.json as it is. Rows are dicts, with None for an empty cell."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.document = folder, read_document(folder)
+
+    @cached_property
+    def arms(self) -> list[Row]:
+        return [dataclasses.asdict(arm) for arm in self._run.arms]
+
+    @cached_property
+    def chains(self) -> list[Row]:
+        """Each request in each arm, rejected ones too."""
+        pairs = zip(self._run.chains, self.document["chains"], strict=True)
+        return [dataclasses.asdict(chain) | stored for chain, stored in pairs]
+
+    @cached_property
+    def samples(self) -> list[Row]:
+        """Each probe, lost ones too. Its ``chain_index`` is the place of its row in ``chains``."""
+        chains = self.chains
+        read_run(self.folder, self.document)  # It refuses samples that belong to another run.
+        rows = self.table(SAMPLES_FILE)
+        for row in rows:
+            # A spreadsheet that saved the file again may have changed these.
+            chain = chains[int(row["chain_index"])]
+            row.update({key: chain[key] for key in ("id", "arm", "algorithm")})
+        return rows
+
+    def table(self, name: str) -> list[Row]:
+        """Any CSV file of the folder, such as "epochs" of a simulation."""
+        path = self.folder / f"{name.removesuffix('.csv')}.csv"
+        if not path.exists():
+            raise InputError(f"{self.folder}: holds no {path.name}; {self._tables()}")
+        rows = []
+        for line, cells in table_rows(path, SAMPLE_COLUMNS if path.name == SAMPLES_FILE else ()):
+            try:
+                rows.append({key: _value(key, cell) for key, cell in cells.items() if key})
+            except ValueError as error:
+                raise InputError(f"{path}, line {line}: {error}") from None
+        return rows
+
+    @cached_property
+    def _run(self) -> Results:
+        if (kind := self.document.get("kind")) in ("simulation", "sweep"):
+            raise InputError(f"{self.folder}: a {kind} has tables, not probes; {self._tables()}")
+        return parse_results(self.document, str(self.folder / RESULTS_FILE))
+
+    def _tables(self) -> str:
+        names = sorted(repr(path.stem) for path in self.folder.glob("*.csv"))
+        return f"table() reads {', '.join(names) or 'nothing here'}"
+
+
+def load_results(folder: str | Path) -> LoadedResults:
+    """Opens a folder of ``run``, ``demo``, ``simulate`` or ``net.save()``. Needs no root."""
+    path = Path(folder)
+    return LoadedResults(path.parent if path.name == RESULTS_FILE and path.is_file() else path)
+
+
+def _value(column: str, cell: str) -> object:
+    """Raises ValueError for text in a column that has a unit."""
+    if column in _NAMES:
+        return _ESCAPED_FORMULA.sub("", cell) or None
+    if (text := " ".join(cell.split())).lower() in _WORDS:
+        return _WORDS[text.lower()]
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return number(text.replace(",", "."))
+    if column.endswith(_UNITS):
+        raise ValueError(f"{column} is {cell[:40]!r}, not a number")
+    return _ESCAPED_FORMULA.sub("", text)

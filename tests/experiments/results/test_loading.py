@@ -1,0 +1,63 @@
+import csv
+import shutil
+import statistics
+from pathlib import Path
+
+import pytest
+
+from detsfc import InputError
+from detsfc.experiments import load_results
+from detsfc.experiments.results.folder import write_table
+
+TESTS = Path(__file__).parents[2]
+RUN, SIMULATION = TESTS / "experiments/report/format_1", TESTS / "released/simulation"
+
+
+def test_the_samples_of_a_run_are_typed_and_agree_with_its_chains():
+    results = load_results(str(RUN))
+    assert (len(results.arms), len(results.chains), len(results.samples)) == (3, 6, 60)
+    for index, chain in enumerate(results.chains):
+        rows = [row for row in results.samples if row["chain_index"] == index]
+        latencies_ms = [(row["received_ns"] - row["sent_ns"]) / 1e6 for row in rows]
+        assert statistics.median(latencies_ms) == pytest.approx(chain["median_ms"], abs=1e-9)
+        for row in rows:
+            assert row["hold"] is chain["hold"] and (row["buffer_ms"] is None) != chain["hold"]
+
+
+def test_samples_that_a_spreadsheet_saved_again_are_the_same(tmp_path):
+    folder = shutil.copytree(RUN, tmp_path / "run")
+    rows = csv.reader((RUN / "samples.csv").read_text().splitlines())
+    lines = [";".join(row).replace(".", ",").replace("true", "TRUE") for row in rows]
+    (folder / "samples.csv").write_text("\r\n".join(["sep=;", *lines]), encoding="utf-16")
+    assert load_results(folder / "results.json").samples == load_results(RUN).samples
+
+
+def test_samples_that_are_cut_short_are_refused(tmp_path):
+    folder = shutil.copytree(RUN, tmp_path / "run")
+    lines = (RUN / "samples.csv").read_text().splitlines()
+    (folder / "samples.csv").write_text("\n".join(lines[:-1]))
+    with pytest.raises(InputError, match="damaged or from another run"):
+        _ = load_results(folder).samples
+
+
+def test_a_time_that_is_no_number_is_named(tmp_path):
+    folder = shutil.copytree(SIMULATION, tmp_path / "run")
+    write_table(folder / "more.csv", ["sent_ns"], [[1], ["1,797,833"]])
+    with pytest.raises(InputError, match="line 3: sent_ns is '1,797,833', not a number"):
+        load_results(folder).table("more")
+
+
+def test_names_stay_text(tmp_path):
+    folder = shutil.copytree(SIMULATION, tmp_path / "run")
+    write_table(folder / "more.csv", ["id", "profit"], [["007", -1.5], ["=1+1", None], ["true", 2]])
+    rows = [tuple(row.values()) for row in load_results(folder).table("more")]
+    assert rows == [("007", -1.5), ("=1+1", None), ("true", 2)]
+
+
+def test_a_simulation_gives_its_tables_and_says_that_it_has_no_probes():
+    results = load_results(SIMULATION)
+    profits = [row["profit"] for row in results.table("epochs") if row["algorithm"] == "det-sfcd"]
+    assert round(statistics.mean(profits)) == 1743
+    for wrong in (lambda: results.chains, lambda: results.samples, lambda: results.table("epoch")):
+        with pytest.raises(InputError, match="reads 'epochs'"):
+            wrong()
