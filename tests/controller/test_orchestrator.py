@@ -9,6 +9,7 @@ from controller_network import TOPOLOGY, placement, request
 from detsfc.admission import admit
 from detsfc.algorithms import BUILT_IN, load_algorithm
 from detsfc.controller import ledger
+from detsfc.controller.errors import SwitchAway
 from detsfc.errors import DetsfcError, InputError
 from detsfc.model import Model
 from detsfc.state import NetworkState
@@ -102,12 +103,19 @@ def test_a_switch_that_is_away_fails_the_deployment_before_any_rule_is_sent(netw
 
 def test_a_silent_switch_is_dropped_and_cleaned_when_it_returns(network):
     network.connections["b"].silent = True
-    with pytest.raises(DetsfcError, match="switch b did not confirm"):
+    with pytest.raises(SwitchAway, match="switch b did not confirm"):
         network.deploy(request("x"), MIDDLE)
     assert list(network.tables()) == ["b"]
     assert "b" not in network.controller.status().ready
     network.connect("b")
     assert_empty(network)
+
+
+def test_a_roll_call_leaves_out_a_switch_that_only_seems_ready(network):
+    ready = network.controller.status().ready
+    assert network.controller.roll_call() == ready and "b" in ready
+    network.connections["b"].silent = True
+    assert network.controller.roll_call() == ready - {"b"}
 
 
 def test_a_full_disk_rolls_a_deployment_back_but_stops_no_reroute(network, monkeypatch):
