@@ -25,6 +25,7 @@ _HURRIED_DELAY_WEIGHT = 4.8
 _HOPED_SAVING = 0.5
 """The share of a path's delay that another path might save."""
 _MOST_DETOURS = 3
+_ETA_FACTORS = tuple(1.25**step for step in range(20, 0, -1))
 
 
 class _Offer(NamedTuple):
@@ -50,6 +51,9 @@ def det_sfcd_plus(network: NetworkState, request: Request) -> Placement | Reject
         )
         if faster != path and not isinstance(faster, Rejection):
             best = _better(best, bid.offer(faster))
+        # Not for the model's own chain, where results are compared with those at eta = rate.
+        if not best.cores and request.chain and not isinstance(faster, Rejection):
+            best = bid.offer_with_more_bandwidth(faster) or best
 
     if best.surplus < 0 and best.cores:
         for walk in islice(bid.detours(path, weights, best.cores), _MOST_DETOURS):
@@ -104,26 +108,48 @@ class _Bid:
 
     def offer(self, walk: Path) -> _Offer:
         """Det-SFCD's cores and embedding on a walk, and what they leave after the price."""
-        network, request, prices = self._network, self._request, self._prices
-        cores = cheapest_cores(network, request, walk)
+        cores = cheapest_cores(self._network, self._request, walk)
         if isinstance(cores, Rejection):
             return _Offer(-inf, cores)
+        return self._embedded(walk, cores, self._request.rate_mbps)
+
+    def offer_with_more_bandwidth(self, path: Path) -> _Offer | None:
+        """At a low rate b / eta can use up a tight budget, and an eta above the rate saves it."""
+        network, request = self._network, self._request
+        links = network.graph.links_on(path)
+        room_bps = min([network.residual.room_bps[link] for link in links], default=inf)
+        options = []
+        for factor in _ETA_FACTORS:
+            eta_mbps = factor * request.rate_mbps
+            budget_ms = processing_budget_ms(network, request, path, eta_mbps)
+            if (cores := cheapest_within(network.model, request, budget_ms)) is None:
+                break
+            if bps(eta_mbps) <= room_bps:
+                options.append((self._profit(cores, eta_mbps), cores, eta_mbps))
+        if not options:
+            return None
+        _, cores, eta_mbps = max(options)
+        offer = self._embedded(path, cores, eta_mbps)
+        return offer if offer.surplus >= 0 else None
+
+    def _embedded(self, walk: Path, cores: Cores, eta_mbps: float) -> _Offer:
+        network, request, prices = self._network, self._request, self._prices
         # A node that the walk passes twice can host VNFs on its first visit only.
         stops = tuple(dict.fromkeys(walk))
         positions = balanced_positions(network, request, stops, cores)
         if isinstance(positions, Rejection):
             return _Offer(-inf, positions, cores)
 
-        surplus, first = self._profit(cores), 0
+        surplus, first = self._profit(cores, eta_mbps), 0
         for position in dict.fromkeys(positions):
             count, node = positions.count(position), network.graph.node[stops[position]]
             surplus -= prices.node(node, sum(cores[first : first + count]), count * self._size)
             first += count
         for link in network.graph.links_on(walk):
-            surplus -= prices.links[link]
+            surplus -= prices.links[link] * (eta_mbps / request.rate_mbps)
         if len(stops) < len(walk):
             positions = tuple([walk.index(stops[position]) for position in positions])
-        return _Offer(surplus, Placement(walk, positions, cores, request.rate_mbps), cores)
+        return _Offer(surplus, Placement(walk, positions, cores, eta_mbps), cores)
 
     def haste_may_save_a_core(self, path: Path, cores: Cores) -> bool:
         network, request, margin = self._network, self._request, self._network.margin
@@ -141,7 +167,8 @@ class _Bid:
         links = network.graph.links_on(direct)
         all_cores, size = sum(cores), self._size * len(cores)
         # No walk is lighter than the direct path, whose delay is already paid for in cores.
-        to_spend = self._profit(cores) - sum([prices.links[link] for link in links])
+        to_spend = self._profit(cores, self._request.rate_mbps)
+        to_spend -= sum([prices.links[link] for link in links])
         if to_spend < prices.least(all_cores, size):
             return
         most_cores = max(cores)
@@ -167,9 +194,9 @@ class _Bid:
                 passed.update(walk)
                 yield walk
 
-    def _profit(self, cores: Cores) -> float:
+    def _profit(self, cores: Cores, eta_mbps: float) -> float:
         model, request = self._network.model, self._request
-        cost = equations.cost(model, request, sum(cores), request.rate_mbps)
+        cost = equations.cost(model, request, sum(cores), eta_mbps)
         return equations.revenue(model, request) - cost
 
 

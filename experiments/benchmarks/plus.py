@@ -1,68 +1,112 @@
-"""The profit of det-sfcd-plus over Det-SFCD's, across loads and on networks it was not tuned on."""
+"""The profit of det-sfcd-plus against Det-SFCD's and against the online bound, simulated."""
 
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from statistics import fmean
+from itertools import product
+from math import dist
+from random import Random
 
 from detsfc.algorithms import load_algorithm
+from detsfc.bound.relaxation import ProfitBound
 from detsfc.equations import profit
-from detsfc.model import Model
+from detsfc.errors import InputError
+from detsfc.experiments.executors.workers import local_workers, usable_cores
+from detsfc.model import Model, Vnf
 from detsfc.placement import Placement
 from detsfc.simulator import replay
-from detsfc.topologies import generate_metro, load_topology
-from detsfc.topology import Topology
-from detsfc.workload import Workload, tidal_trace
+from detsfc.topologies import load_topology
+from detsfc.topology import Link, Node, Topology
+from detsfc.workload import Arrival, Service, Workload, tidal_trace
 
-# The constants were fitted on other seeds, from 1000 up, for both traces and networks.
-_TRACE_SEED = 1
-_NETWORK_SEEDS = 1, 2
-_PEAK_RATE = 15
-_EPOCHS = {1: 2, 3: 1, 6: 1, 9: 1, _PEAK_RATE: 6, 25: 1}
-_GAIN_TARGET = 12.0
-_LOSS_TARGET = -1.0
+# The constants were fitted on the default chain alone, with seeds from 1000 up.
+_SEED = 1
+_EPOCHS = 2
+_PEAK_RATES = 9, 15
+"""For 52 nodes. Other networks meet the same arrivals a node."""
+_GAP_TARGET = 5.0
+_FROM_TOPOHUB = "sndlib/polska", "sndlib/germany50", "topozoo/Abilene", "topozoo/Geant2012"
+
+_MODEL = Model(vnfs=(Vnf("nat", "python", 1.5), Vnf("cache", "python", 5.0)))
+_SERVICES = (
+    Service("radio", 4),
+    Service("control", 2, ("firewall",), (10, 40), (4, 6), (0.5, 2)),
+    Service("web", 3, ("nat", "firewall", "ids"), (20, 120), (20, 40), (1, 6)),
+    Service(
+        "video",
+        1,
+        ("gateway", "firewall", "cache", "ids", "nat", "firewall"),
+        (150, 400),
+        (30, 50),
+        (6, 16),
+    ),
+)
+_MIXED = "mixed services"
+_WORKLOADS = {"one chain": (), _MIXED: _SERVICES}
+
+_Profits = tuple[float, float, float]
+"""Det-SFCD's, det-sfcd-plus's and the bound, in one epoch."""
 
 
 def run(topologies: Sequence[str] = ()) -> None:
-    networks = [(topology.name, topology) for topology in map(load_topology, topologies)] or [
-        ("metro52", load_topology("metro52")),
-        *((f"generated, seed {seed}", generate_metro(52, seed)) for seed in _NETWORK_SEEDS),
-    ]
-    print("Profit over Det-SFCD's on the same traces, with the range of single epochs")
-    with ProcessPoolExecutor() as pool:
-        for name, topology in networks:
-            print(name)
-            pending = {
-                rate: pool.map(partial(_profits, topology, rate), range(epochs))
-                for rate, epochs in _EPOCHS.items()
-            }
-            for rate, results in pending.items():
-                _print_gain(rate, list(results))
+    networks = [load_topology(name) for name in topologies] or _own_choice()
+    print(f"Simulated profit of det-sfcd-plus in {_EPOCHS} epochs, with the range of single ones")
+    with local_workers(usable_cores()) as pool:
+        rows = [
+            (topology, kind, rate, pool.submit(_profits, topology, _WORKLOADS[kind], rate))
+            for topology, kind, rate in product(networks, _WORKLOADS, _PEAK_RATES)
+        ]
+        for topology, kind, rate, profits in rows:
+            print(
+                f"{topology.name}, {kind}, peak rate {rate}: {_verdict(profits.result(), kind == _MIXED)}",
+                flush=True,
+            )
 
 
-def _profits(topology: Topology, peak_rate: float, epoch: int) -> tuple[float, float]:
-    model = Model()
-    trace = tidal_trace(topology, Workload(peak_rate=peak_rate), _TRACE_SEED, epoch)
-    paper, plus = (
-        sum(
-            profit(model, arrival.request, answer)
-            for arrival, answer in zip(trace, replay(topology, model, trace, decide), strict=True)
-            if isinstance(answer, Placement)
-        )
-        for decide in map(load_algorithm, ("det-sfcd", "det-sfcd-plus"))
+def _own_choice() -> list[Topology]:
+    networks = [load_topology("metro52"), _random_mesh(52, 104)]
+    for name in _FROM_TOPOHUB:
+        try:
+            networks.append(load_topology(f"topohub:{name}"))
+        except InputError as error:
+            print(f"left out: {error}")
+    return networks
+
+
+def _random_mesh(size: int, links: int) -> Topology:
+    """A random tree and random further links, among random points in a square of 100 km."""
+    random = Random(_SEED)
+    points = [(random.uniform(0, 100), random.uniform(0, 100)) for _ in range(size)]
+    pairs = {(random.randrange(number), number) for number in range(1, size)}
+    while len(pairs) < links:
+        a, b = sorted(random.sample(range(size), 2))
+        pairs.add((a, b))
+    return Topology(
+        "random mesh",
+        tuple(Node(str(number)) for number in range(size)),
+        tuple(Link(str(a), str(b), dist(points[a], points[b])) for a, b in sorted(pairs)),
     )
-    return paper, plus
 
 
-def _print_gain(rate: float, profits: list[tuple[float, float]]) -> None:
-    if any(paper <= 0 for paper, _ in profits):
-        print(f"  peak rate {rate:>2}: Det-SFCD earns nothing, so there is no ratio")
-        return
-    gains = [100 * (plus / paper - 1) for paper, plus in profits]
-    gain = 100 * (fmean(plus for _, plus in profits) / fmean(paper for paper, _ in profits) - 1)
-    target = _GAIN_TARGET if rate == _PEAK_RATE else _LOSS_TARGET
-    print(
-        f"  peak rate {rate:>2}: {gain:+5.1f}% ({min(gains):+.1f} to {max(gains):+.1f}, "
-        f"epochs: {len(gains)}); target {target:+.0f}% {'met' if gain >= target else 'MISSED'}",
-        flush=True,
+def _profits(topology: Topology, services: tuple[Service, ...], peak_rate: float) -> list[_Profits]:
+    workload = Workload(peak_rate=peak_rate * len(topology.nodes) / 52, services=services)
+    traces = [tidal_trace(topology, workload, _SEED, epoch) for epoch in range(_EPOCHS)]
+    bound = ProfitBound(topology, _MODEL, traces[:1], workload.mean_lifetime)
+
+    def earned(name: str, trace: list[Arrival]) -> float:
+        answers = zip(trace, replay(topology, _MODEL, trace, load_algorithm(name)), strict=True)
+        return sum(profit(_MODEL, a.request, p) for a, p in answers if isinstance(p, Placement))
+
+    return [(earned("det-sfcd", t), earned("det-sfcd-plus", t), bound(t)) for t in traces]
+
+
+def _verdict(epochs: list[_Profits], has_target: bool) -> str:
+    if any(paper <= 0 for paper, _, _ in epochs):
+        return "Det-SFCD earns nothing, so there is no ratio"
+    gaps = [100 * (1 - plus / bound) for _, plus, bound in epochs]
+    paper, plus, bound = map(sum, zip(*epochs, strict=True))
+    gap = 100 * (1 - plus / bound)
+    target = f"; target {_GAP_TARGET:g}% {'met' if gap <= _GAP_TARGET else 'MISSED'}"
+    return (
+        f"{100 * (plus / paper - 1):+.1f}% over Det-SFCD, where the online bound leaves "
+        f"{100 * (bound / paper - 1):+.1f}%; {gap:.1f}% below the bound ({min(gaps):.1f} to "
+        f"{max(gaps):.1f}){target * has_target}"
     )

@@ -138,3 +138,16 @@ def test_where_nothing_has_a_price_it_accepts_what_fits():
     network = network_of(("a", "b", 0), model=Model(**dict.fromkeys(money, 0.0)))
     fill(network, 30, memory_gb=0)
     assert violation(network, request_of(), plus(network, request_of())) is None
+
+
+@pytest.mark.parametrize("gbps", [10, 0.012])
+def test_a_slow_chain_of_its_own_buys_the_bandwidth_that_its_budget_needs(gbps):
+    # At 10 Mbit/s the two virtual links take 0.82 ms, and the fibre leaves 0.5 ms.
+    network = network_of(("a", "b", 500, gbps))
+    request = request_of(chain="firewall", rate_mbps=10, latency_ms=3)
+    assert det_sfcd(network, request).cause == "latency"
+    answer = admit(network, request, plus)
+    if gbps < 1:
+        assert answer.cause == "latency"
+    else:
+        assert answer.cores == (1,) and 8.192 / 0.385 <= answer.eta_mbps < 1.25 * 8.192 / 0.385
