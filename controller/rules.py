@@ -42,15 +42,18 @@ class Rule:
         return self.switch, self.table, self.priority, self.match
 
     def __str__(self) -> str:
-        match = ", ".join(_words(*term) for term in self.match) or "any"
         actions = ", ".join(_words(*term) for term in self.actions) or "drop"
-        return f"{match} -> {actions}"
+        return f"{match_words(self.match)} -> {actions}"
 
 
 @dataclass(frozen=True)
 class _Port:
     number: int
     is_link: bool = False
+
+
+def match_words(match: Terms) -> str:
+    return ", ".join(_words(*term) for term in match) or "any"
 
 
 def rules_for(wiring: Wiring, entry: Deployment | OpenPath) -> tuple[Rule, ...]:

@@ -1,4 +1,4 @@
-"""The testbed's half of a chain: its ends, its edges and its VNFs. The controller steers it."""
+"""The testbed's half of a chain: its endpoints, edges and VNFs. The controller steers it."""
 
 import contextlib
 import dataclasses
@@ -9,7 +9,7 @@ from typing import Any
 from detsfc.errors import DetsfcError
 from detsfc.testbed.containers.instance import Instance
 from detsfc.testbed.emulator import Emulator
-from detsfc.testbed.ends import Ends
+from detsfc.testbed.endpoints import Endpoints
 from detsfc.testbed.network.network import in_parallel
 from detsfc.testbed.probing.samples import Sample
 from detsfc.testbed.specs import ChainSpec
@@ -23,7 +23,7 @@ class RunningChain:
     It is for one thread at a time.
     """
 
-    ends: Ends
+    endpoints: Endpoints
 
     def __init__(self, emulator: Emulator, spec: ChainSpec) -> None:
         self.spec = spec
@@ -35,14 +35,16 @@ class RunningChain:
 
     def open(self, deliver: Callable[[Sample], None]) -> None:
         """Starts everything. ``deliver`` gets the chain's samples."""
-        jobs: list[Callable[[], object]] = [lambda: self._open_ends(deliver), self.converge]
+        jobs: list[Callable[[], object]] = [lambda: self._open_endpoints(deliver), self.converge]
         in_parallel(lambda job: job(), jobs)
 
     def adjust(self, spec: ChainSpec) -> None:
         """Takes a new spec. The edge follows at once, and the VNFs at the next ``converge``."""
         if spec != self.spec:
             self.spec = spec
-            self._emulator.fabric.call("adjust_edge", tag=spec.tag, settings=self._edge_settings())
+            self._emulator.forwarder.call(
+                "adjust_edge", tag=spec.tag, settings=self._edge_settings()
+            )
 
     def converge(self) -> list[str]:
         """Replaces each VNF that is dead, missing or out of place, and returns their names."""
@@ -76,7 +78,7 @@ class RunningChain:
             with contextlib.suppress(DetsfcError):
                 counters[instance.spec.name], error = instance.take_counters()
                 errors += [f"VNF {instance.spec.name} {error}"] if error else []
-        edge = self._emulator.fabric.call("take_counters", tag=self.spec.tag)
+        edge = self._emulator.forwarder.call("take_counters", tag=self.spec.tag)
         return {**counters, "edge": edge}, errors
 
     def fault(self) -> str | None:
@@ -98,22 +100,22 @@ class RunningChain:
             for instance in self.instances.values():
                 instance.release()
 
-    def _open_ends(self, deliver: Callable[[Sample], None]) -> None:
+    def _open_endpoints(self, deliver: Callable[[Sample], None]) -> None:
         spec, emulator = self.spec, self._emulator
         sites = [emulator.site(spec.source), emulator.site(spec.destination)]
         hosts = emulator.network.site(*spec.source), emulator.network.site(*spec.destination)
-        self.ends = Ends(spec.tag, *hosts)
-        self._handles.callback(self.ends.close)
-        emulator.fabric.call(
+        self.endpoints = Endpoints(spec.tag, *hosts)
+        self._handles.callback(self.endpoints.close)
+        emulator.forwarder.call(
             "open_edge",
-            self.ends.tunnels,
+            self.endpoints.tunnels,
             tag=spec.tag,
             sites=sites,
             settings=self._edge_settings(),
         )
-        self._undo.callback(emulator.fabric.call, "close_edge", tag=spec.tag)
+        self._undo.callback(emulator.forwarder.call, "close_edge", tag=spec.tag)
         keys = dict(enumerate(self._visit_keys))
-        emulator.probes.attach(spec, self.ends, keys, deliver)
+        emulator.probes.attach(spec, self.endpoints, keys, deliver)
         self._undo.callback(emulator.probes.detach, spec.tag)
 
     def _edge_settings(self) -> dict[str, Any]:
@@ -122,7 +124,6 @@ class RunningChain:
         settings = EdgeSettings(
             *addresses(spec.tag),
             key=self._key.hex(),
-            vnfs=len(spec.vnfs),
             layer1="layer1" in kinds,
             gateway="gateway" in kinds,
             rate_mbps=spec.rate_mbps,
@@ -140,17 +141,8 @@ class RunningChain:
         ports = vnf_ports(self.spec.tag, index)
         try:
             keys = self._key, self._visit_keys[index]
-            peers = f"p{ports[0]}", f"p{ports[1]}"
-            instance.start(
-                emulator.runtime,
-                switch.namespace,
-                peers,
-                keys,
-                emulator.speed,
-                gauge=emulator.gauge,
-            )
-            if vnf.urgent and emulator.realtime and emulator.cores.vnfs != emulator.cores.network:
-                instance.hurry()
+            peers = switch.interface(ports[0]), switch.interface(ports[1])
+            instance.start(emulator.programs, switch.namespace, peers, keys)
             switch.add_ports(ports)
         except BaseException:
             with contextlib.suppress(DetsfcError):
@@ -161,8 +153,9 @@ class RunningChain:
         self.instances[index] = instance
 
     def _unplug(self, instance: Instance) -> None:
-        instance.kill()
         if instance.spec.pinned:
             self._emulator.cores.give_back(instance.cpus)
         switch = self._emulator.network.switches[instance.spec.node]
         switch.remove_ports(vnf_ports(self.spec.tag, instance.index))
+        instance.hand_back(self._emulator.programs)
+        instance.kill()

@@ -3,105 +3,119 @@
 import contextlib
 import os
 import resource
-import statistics
 import threading
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 
 from detsfc.errors import DetsfcError
 from detsfc.testbed.containers import engine
 from detsfc.testbed.containers.image import ensure_image
+from detsfc.testbed.containers.programs import Programs
 from detsfc.testbed.containers.sandboxes import DockerRuntime, ProcessRuntime, Runtime
 from detsfc.testbed.host import cpus
 from detsfc.testbed.host.groups import join_hog_group
 from detsfc.testbed.host.ownership import Owner, uninterrupted
-from detsfc.testbed.host.stalls import HostWitness
+from detsfc.testbed.host.stalls import StallMonitors
 from detsfc.testbed.host.wakefulness import Spinners
 from detsfc.testbed.network.datapaths import Datapath
 from detsfc.testbed.network.network import SITE_INTERFACE, Fibre, Network, in_parallel
-from detsfc.testbed.network.nodes import OwnDaemonSwitch
 from detsfc.testbed.network.shaping import RESERVED_PRIORITY
+from detsfc.testbed.network.switches import Daemon
+from detsfc.testbed.network.xdp.entries import Terms
 from detsfc.testbed.probing.probes import Probes
 from detsfc.testbed.specs import Site
 from detsfc.testbed.workers.handle import Worker
 from detsfc.topology import Topology
-from detsfc.vnfs.gauge import new_gauge
-from detsfc.vnfs.work import clock_rate, speed_bytes_per_ms
-
-_SPEED_TRIALS = 100
 
 
 class Emulator:
     """Made by ``open_emulator``, with its namespaces and links but no switch running yet."""
 
-    fabric: Worker
+    forwarder: Worker
     probes: Probes
-    witness: HostWitness
+    stalls: StallMonitors
 
     def __init__(self, owner: Owner, network: Network, runtime: Runtime) -> None:
         self.owner, self.network, self.runtime = owner, network, runtime
         self.cores = cpus.Cores()
         self.realtime = False
-        self.speed = 0.0
-        """Of the VNFs' work, in bytes a millisecond, when their gauge reads 1."""
-        self.gauge: int | None = None
+        # On a single core, a real-time VNF would shut out the testbed's own programs.
+        self.programs = Programs(runtime, may_hurry=self.cores.vnfs != self.cores.network)
+        self._cache: Worker | None = None
         self._workers: list[Worker] = []
         self._hogs: list[Worker] = []
         self._sites: set[Site] = set()
         self._lock = threading.Lock()
 
     def start(self) -> None:
-        """Starts the workers and the switches, which ``settle`` pins once they are connected."""
-        cores = self.cores
-        self.fabric = self._worker("fabric", cores.network, cpus.FABRIC)
-        prober = self._worker("prober", cores.network, cpus.PROBER)
+        """Starts the workers and the switches, which then call the controller."""
+        cores, network = self.cores, self.network
+        self.forwarder = self._worker("forwarder", cores.network, cpus.FORWARDER)
+        self.realtime = self.forwarder.realtime
+        self.probes = Probes(self._worker("prober", cores.network, cpus.NETWORK))
         watched = sorted({*cores.network, *cores.vnfs})
-        witnesses = {cpu: self._worker("stall_monitor", [cpu], cpus.WITNESS) for cpu in watched}
+        # A wake-up on a VNF's core delays its service, and the VNF notes short stalls itself.
+        periods_ms = {cpu: "10" if cpu in cores.vnfs else "1" for cpu in watched}
+        monitors = {
+            cpu: self._worker("stall_monitor", [cpu], cpus.STALL_MONITOR, period_ms)
+            for cpu, period_ms in periods_ms.items()
+        }
         spinners = Spinners(self.owner, watched)
         self._workers += spinners.workers
-        self.witness = HostWitness(witnesses, spinners)
-        self.probes = Probes(prober, self.witness.note_speed)
-        with cpus.running_on(cores.vnfs[:1]):
-            trials = [(speed_bytes_per_ms(), clock_rate()) for _ in range(_SPEED_TRIALS)]
-        self.speed = statistics.median(speed for speed, _ in trials)
-        # Taken pair by pair, as the clock can change between trials.
-        usual_rate = self.speed * statistics.median(rate / speed for speed, rate in trials)
-        writer, self.gauge = new_gauge()
-        try:
-            self.probes.keep_gauge(writer, usual_rate)
-        finally:
-            os.close(writer)
-        self.network.start()
-        if lines := self.network.delay_lines():
-            with self.network.wire.packet_socket(None) as port:
-                self.fabric.call(
-                    "delay",
-                    [port.fileno()],
-                    lines=lines,
-                    priority=RESERVED_PRIORITY,
-                    readers=self.network.readers(),
-                )
+        self.stalls = StallMonitors(monitors, spinners)
+        if network.datapath == "xdp":
+            # Ahead of the controller, so that a deleted rule is gone before that hears it is.
+            with network.daemons[0].namespace.entered():
+                self._cache = self._worker("flow_cache", cores.network, cpus.NETWORK)
+        network.start(cores.network)
+        if self._cache:
+            sockets = {node: str(each.management_socket) for node, each in network.switches.items()}
+            self._cache.call("follow", sockets=sockets)
+        with network.links.packet_socket(None) as port:
+            self.forwarder.call(
+                "delay",
+                [port.fileno()],
+                lines=network.delay_lines(),
+                reserved_priority=RESERVED_PRIORITY,
+            )
 
     def settle(self) -> None:
-        """Pins the switches and this process. Until now they could use every core to start."""
-        switches = self.network.switches.values()
-        in_parallel(OwnDaemonSwitch.stop_echoes, switches)
-        self.realtime = all([switch.settle(self.cores.network) for switch in switches])  # noqa: C419
+        """Once the switches are connected: quietens them, and pins this process."""
+        in_parallel(Daemon.stop_echoes, self.network.daemons)
+        for daemon in self.network.daemons if self.network.datapath == "userspace" else ():
+            daemon.hurry()
         cpus.pin(os.getpid(), self.cores.network)
 
     def check(self) -> None:
         """Raises if a process that forwards has stopped, which would look like a lossy chain."""
-        self.fabric.check()
-        for switch in self.network.switches.values():
-            switch.running()
+        for worker in self._workers:
+            worker.check()
+        for daemon in self.network.daemons:
+            daemon.running()
+
+    def cached_packets(self, node: str) -> dict[Terms, int]:
+        """By a rule's match, the packets that a switch's own counters have not seen."""
+        if self._cache is None:
+            # Open vSwitch adds its cache's counts to the rules' when it empties that cache.
+            self.network.switches[node].daemon.appctl("revalidator/purge")
+            return {}
+        counts: Counter[Terms] = Counter()
+        for match, count in self._cache.call("packets", switch=node):
+            counts[tuple((name, value) for name, value in match)] += count
+        return counts
+
+    def cache_differences(self) -> list[str]:
+        """Where the XDP cache differs from the switches' tables."""
+        return list(self._cache.call("differences")) if self._cache else []
 
     def site(self, site: Site) -> str:
-        """Makes a cell site if need be, and returns the name that the fabric knows it by."""
+        """Makes a cell site if need be, and returns the name that the forwarder knows it by."""
         name = f"{self.network.wiring.dpid[site[0]]}/{site[1]}"
         host = self.network.site(*site)
         with self._lock:
             if site not in self._sites:
                 with host.packet_socket(SITE_INTERFACE) as uplink:
-                    self.fabric.call("add_site", [uplink.fileno()], site=name)
+                    self.forwarder.call("add_site", [uplink.fileno()], site=name)
                 self._sites.add(site)
         return name
 
@@ -119,9 +133,8 @@ class Emulator:
             cpus.pin(os.getpid(), self.cores.all)
             for worker in (*self._hogs, *self._workers):
                 worker.stop()
+            self.programs.release()
             self.network.release()
-            if self.gauge is not None:
-                os.close(self.gauge)
 
     def _worker(self, module: str, cores: Collection[int], priority: int, *words: str) -> Worker:
         self._workers.append(Worker(self.owner, module, cores, priority, *words))

@@ -1,4 +1,4 @@
-"""What the testbed is asked to run. Times and rates are those of the wire, after scaling."""
+"""What the testbed is asked to run. Times and rates are emulated ones, after scaling."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,12 +21,12 @@ class VnfSpec:
     ns_per_byte: float
     paced: bool = False
     pinned: bool = True
-    urgent: bool = False
-    """Whether it goes ahead of other programs on its cores, as a guarded chain's VNFs do."""
+    realtime: bool = False
+    """Whether it goes ahead of other programs on its cores."""
 
     @property
     def foreign(self) -> bool:
-        """A user's image, which forwards frames. An escort takes its time and stamps them."""
+        """A user's image, which forwards frames. A sidecar takes its time and stamps them."""
         return self.kind == "image"
 
 

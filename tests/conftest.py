@@ -31,9 +31,10 @@ def lacking_for_testbed():
 def lacking_for_kernel():
     if sys.platform != "linux" or os.geteuid() != 0:
         return ["root on Linux"]
-    from detsfc.testbed.network.datapaths import missing_features
+    from detsfc.testbed.network.datapaths import obstacle
 
-    return missing_programs("mnexec", "ovs-vswitchd", "ping", "iperf3") or missing_features()
+    lacking = missing_programs("mnexec", "ovs-vswitchd", "ping", "iperf3")
+    return lacking or ["the openvswitch module"] * bool(obstacle("kernel"))
 
 
 @functools.cache

@@ -3,7 +3,7 @@
 import hmac
 import zlib
 
-from detsfc.vnfs.frame import AUTHENTICATED, SCRAMBLED, Parcel
+from detsfc.vnfs.frame import AUTHENTICATED, SCRAMBLED, Frame
 from detsfc.vnfs.ports import MAX_FRAME_BYTES
 
 _IP_HEADER_BYTES = 20
@@ -31,36 +31,37 @@ class Scrambler:
     def __init__(self, key: bytes) -> None:
         self._sequence = gold_sequence(int.from_bytes(key[:4], "big"), MAX_FRAME_BYTES)
 
-    def encode(self, parcel: Parcel) -> None:
-        parcel.crc = zlib.crc32(parcel.packet)
-        self._toggle(parcel)
+    def encode(self, frame: Frame) -> None:
+        frame.crc = zlib.crc32(frame.packet)
+        self._toggle(frame)
 
-    def decode(self, parcel: Parcel) -> bool:
+    def decode(self, frame: Frame) -> bool:
         """Descrambles, and says whether the CRC holds."""
-        self._toggle(parcel)
-        return zlib.crc32(parcel.packet) == parcel.crc
+        self._toggle(frame)
+        return zlib.crc32(frame.packet) == frame.crc
 
-    def _toggle(self, parcel: Parcel) -> None:
+    def _toggle(self, frame: Frame) -> None:
         # The IP header stays clear, because the first switch classifies on it.
-        body = parcel.packet[_IP_HEADER_BYTES:]
+        body = frame.packet[_IP_HEADER_BYTES:]
         mixed = int.from_bytes(body, "big") ^ int.from_bytes(self._sequence[: len(body)], "big")
-        parcel.packet = parcel.packet[:_IP_HEADER_BYTES] + mixed.to_bytes(len(body), "big")
-        parcel.flags ^= SCRAMBLED
+        frame.packet = frame.packet[:_IP_HEADER_BYTES] + mixed.to_bytes(len(body), "big")
+        frame.flags ^= SCRAMBLED
 
 
 class Authenticator:
     """HMAC-SHA-256-128, as in IPsec (RFC 4868). The gateway signs; the egress verifies."""
 
     def __init__(self, key: bytes) -> None:
-        self._key = key
+        self._keyed = hmac.new(key, digestmod="sha256")
 
-    def sign(self, parcel: Parcel) -> None:
-        parcel.mac = self._mac(parcel)
-        parcel.flags |= AUTHENTICATED
+    def sign(self, frame: Frame) -> None:
+        frame.mac = self._mac(frame)
+        frame.flags |= AUTHENTICATED
 
-    def verify(self, parcel: Parcel) -> bool:
-        return hmac.compare_digest(parcel.mac, self._mac(parcel))
+    def verify(self, frame: Frame) -> bool:
+        return hmac.compare_digest(frame.mac, self._mac(frame))
 
-    def _mac(self, parcel: Parcel) -> bytes:
-        signed = parcel.ingress_ns.to_bytes(8, "big") + parcel.packet
-        return hmac.digest(self._key, signed, "sha256")[:_MAC_BYTES]
+    def _mac(self, frame: Frame) -> bytes:
+        mac = self._keyed.copy()
+        mac.update(frame.ingress_ns.to_bytes(8, "big") + frame.packet)
+        return mac.digest()[:_MAC_BYTES]

@@ -1,8 +1,8 @@
 """A packet on its way through a chain: plain Ethernet and IPv4, followed by a trailer.
 
 The trailer lies beyond the IP length, so switches, tcpdump and foreign VNFs see an ordinary
-packet. It holds the ingress time, the layer 1 CRC, the gateway's MAC, and one signed visit
-for each VNF passed.
+packet. It holds the ingress time, the time that VNFs waited for a core, the layer 1 CRC, the
+gateway's MAC, and one signed visit for each VNF passed: its proof of transit.
 """
 
 import hashlib
@@ -17,7 +17,7 @@ LOST_TRAILER = (
     "An image must forward each Ethernet frame whole, with the bytes after the IP packet"
 )
 
-_HEAD = struct.Struct("!BQII16s")
+_HEAD = struct.Struct("!QBIII16s")
 _VISIT = struct.Struct("!BII")
 _PROOF_BYTES = 4
 _VISIT_BYTES = _VISIT.size + _PROOF_BYTES
@@ -39,33 +39,44 @@ def trailer_bytes(vnfs: int) -> int:
 
 
 @dataclass(slots=True)
-class Parcel:
+class Frame:
     """An IPv4 packet and its trailer. It is changed in place, as it is on the timed path."""
 
     packet: bytes
     ingress_ns: int
     flags: int = 0
     egress_ticks: int = 0
+    waited_ticks: int = 0
     crc: int = 0
     mac: bytes = b""
     visits: bytes = b""
 
     @classmethod
-    def parse(cls, data: bytes) -> "Parcel | None":
+    def parse(cls, data: bytes) -> "Frame | None":
         """Reads an IPv4 packet with its trailer, or gives None for anything else."""
         end = ip_length(data)
         if end < 20 or data[0] >> 4 != 4 or len(data) < end + _HEAD.size:
             return None
-        flags, ingress_ns, egress_ticks, crc, mac = _HEAD.unpack_from(data, end)
-        return cls(data[:end], ingress_ns, flags, egress_ticks, crc, mac, data[end + _HEAD.size :])
+        ingress_ns, flags, egress, waited, crc, mac = _HEAD.unpack_from(data, end)
+        visits = data[end + _HEAD.size :]
+        return cls(data[:end], ingress_ns, flags, egress, waited, crc, mac, visits)
 
     def __bytes__(self) -> bytes:
-        head = _HEAD.pack(self.flags, self.ingress_ns, self.egress_ticks, self.crc, self.mac)
+        head = _HEAD.pack(
+            self.ingress_ns, self.flags, self.egress_ticks, self.waited_ticks, self.crc, self.mac
+        )
         return self.packet + head + self.visits
+
+    @property
+    def waited_ns(self) -> int:
+        return self.waited_ticks * _TICK_NS
 
     @property
     def egress_ns(self) -> int:
         return self.ingress_ns + self.egress_ticks * _TICK_NS
+
+    def add_wait(self, waited_ns: int) -> None:
+        self.waited_ticks = min(self.waited_ticks + max(waited_ns, 0) // _TICK_NS, _MAX_TICKS)
 
     def stamp_egress(self, instant_ns: int) -> None:
         self.egress_ticks = self._ticks(instant_ns)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from detsfc.vnfs.coding import Authenticator, Scrambler
-from detsfc.vnfs.frame import Parcel, ip_length
+from detsfc.vnfs.frame import Frame, ip_length
 
 DEFAULT_RULES = ("deny tcp 23", "deny tcp 445", "deny udp 137-139")
 DEFAULT_SIGNATURES = ("/etc/passwd", "' OR 1=1", "${jndi:")
@@ -20,8 +20,8 @@ _RULE = re.compile(r"(allow|deny)\s+(any|icmp|(tcp|udp)(?:\s+(\d+)(?:-(\d+))?)?)
 _MAX_PACKET_BYTES = 1500
 _USER_MODULE = "user_vnf"
 
-Action = Callable[[Parcel], bool]
-"""Acts on a parcel, and says whether it goes on."""
+Action = Callable[[Frame], bool]
+"""Acts on a frame, and says whether it goes on."""
 
 
 class NetworkFunction:
@@ -135,8 +135,8 @@ def explain(error: BaseException) -> str:
 
 
 def _layer1(scrambler: Scrambler, counters: Counter[str]) -> Action:
-    def act(parcel: Parcel) -> bool:
-        intact = scrambler.decode(parcel)
+    def act(frame: Frame) -> bool:
+        intact = scrambler.decode(frame)
         counters["decoded" if intact else "crc_errors"] += 1
         return intact
 
@@ -144,8 +144,8 @@ def _layer1(scrambler: Scrambler, counters: Counter[str]) -> Action:
 
 
 def _gateway(authenticator: Authenticator, counters: Counter[str]) -> Action:
-    def act(parcel: Parcel) -> bool:
-        authenticator.sign(parcel)
+    def act(frame: Frame) -> bool:
+        authenticator.sign(frame)
         counters["signed"] += 1
         return True
 
@@ -156,8 +156,8 @@ def _on_packets(function: NetworkFunction, counters: Counter[str]) -> Action:
     counters.update(vars(function).get("_detsfc_counters", {}))
     vars(function)["_detsfc_counters"] = counters
 
-    def act(parcel: Parcel) -> bool:
-        packet = function.process(parcel.packet)
+    def act(frame: Frame) -> bool:
+        packet = function.process(frame.packet)
         if packet is None:
             return False
         if not isinstance(packet, bytes | bytearray):
@@ -168,7 +168,7 @@ def _on_packets(function: NetworkFunction, counters: Counter[str]) -> Action:
             raise ValueError(
                 f"process() returned {len(packet)} bytes, but their header says {ip_length(packet)}"
             )
-        parcel.packet = bytes(packet)
+        frame.packet = bytes(packet)
         return True
 
     return act

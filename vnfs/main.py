@@ -7,11 +7,13 @@ import socket
 
 from detsfc.vnfs.channel import VNF_ADDRESS, Channel
 from detsfc.vnfs.service import Service
+from detsfc.vnfs.timing import sharpen_timers
 
 NOBODY = 65534
 
 
 def main() -> None:
+    sharpen_timers()
     if os.geteuid() == 0:  # Only as a plain process, which needed root to find its code.
         os.setgroups([])
         os.setgid(NOBODY)
@@ -22,7 +24,8 @@ def main() -> None:
         connection, _ = listener.accept()
     gc.freeze()  # Keeps collections on the timed path short.
     with contextlib.suppress(EOFError):
-        Service(Channel(connection)).run()
+        while True:  # The testbed may give it one job after another.
+            Service(Channel(connection)).run()
 
 
 if __name__ == "__main__":

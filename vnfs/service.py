@@ -1,7 +1,10 @@
-"""A VNF's loop: receive a batch, act on it, take the service time, stamp it and send it."""
+"""A VNF's loop: receive a batch, act on it, take the service time, stamp it and send it.
 
+Reading, the function, stamping and sending are all part of the service time.
+"""
+
+import contextlib
 import os
-import select
 import socket
 import time
 from collections import Counter, deque
@@ -9,14 +12,18 @@ from typing import Any
 
 from detsfc.vnfs import functions
 from detsfc.vnfs.channel import Channel
-from detsfc.vnfs.frame import ETHERNET_BYTES, LOST_TRAILER, Parcel, is_unicast_ipv4
-from detsfc.vnfs.gauge import Gauge
-from detsfc.vnfs.ports import wait_until, waiting_frames
+from detsfc.vnfs.frame import ETHERNET_BYTES, LOST_TRAILER, Frame, is_unicast_ipv4
+from detsfc.vnfs.ports import waiting_frames
+from detsfc.vnfs.timing import Lead, Waiter
 from detsfc.vnfs.watchdog import watched
-from detsfc.vnfs.work import Crew
+from detsfc.vnfs.work import Helpers, burn_until, served_ns
 
 _MAX_BATCH = 1024
+_SOON_NS = 300_000
 _COUNTERS = ("received", "forwarded", "dropped", "batches", "errors", "no_trailer", "send_failures")
+
+_Arrival = tuple[int, bytes, Frame]
+"""The instant at which a frame's last bit is in (Eq. 13), its Ethernet header, and the rest."""
 
 
 class Service:
@@ -24,17 +31,19 @@ class Service:
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._watched: list[Any] = [channel]
+        self._sources: list[Any] = [channel]
         self._counters: Counter[str] = Counter(received=0, forwarded=0, dropped=0)
         self._function_counters: Counter[str] = Counter()
         self._fault = ""
-        self._paced: deque[tuple[int, int, bytes, Parcel]] = deque()
+        self._paced: deque[_Arrival] = deque()
+        self._waiter, self._lead = Waiter(), Lead()
+        self._free_ns = 0
+        self._held = contextlib.ExitStack()
 
     def start(
         self,
         inlet: int,
         outlet: int,
-        gauge: int | None = None,
         *,
         kind: str,
         options: dict[str, Any],
@@ -42,14 +51,17 @@ class Service:
         chain_key: str,
         visit_key: str,
         ns_per_byte: float,
-        paced_ns: int | None,
-        work_bytes: int,
-        thread_cpus: list[int],
+        service_ns: int,
+        paced: bool,
+        cpus: list[int],
     ) -> str | None:
         """Returns why the function could not be set up, if it could not.
 
         ``ns_per_byte`` is 1/eta, the transmission delay of the virtual link that ends here.
         """
+        self._inlet = self._held.enter_context(socket.socket(fileno=inlet))
+        self._outlet = self._held.enter_context(socket.socket(fileno=outlet))
+        self._helpers = self._held.enter_context(contextlib.closing(Helpers(cpus)))
         try:
             act = functions.build(kind, options, bytes.fromhex(chain_key), self._function_counters)
         except (Exception, SystemExit) as error:
@@ -57,11 +69,15 @@ class Service:
         self._act = watched(act) if kind == "python" else act
         self._follows_image = kind == "image"
         self._index, self._key = index, bytes.fromhex(visit_key)
-        self._ns_per_byte, self._paced_ns = ns_per_byte, paced_ns
-        self._crew = Crew(work_bytes, thread_cpus, None if gauge is None else Gauge(gauge))
-        self._inlet, self._outlet = socket.socket(fileno=inlet), socket.socket(fileno=outlet)
-        self._watched.append(self._inlet)
+        self._ns_per_byte, self._service_ns = ns_per_byte, service_ns
+        self._serve = self._pace if paced else self._compute
+        self._sources.append(self._inlet)
         return None
+
+    def stop(self) -> None:
+        """Lets go of its ports, and ends ``run``."""
+        self._held.close()
+        self._sources.clear()
 
     def take_counters(self) -> dict[str, Any]:
         counters = dict(self._counters)
@@ -76,57 +92,64 @@ class Service:
         return self._fault
 
     def run(self) -> None:
-        """Serves until the testbed hangs up, which raises EOFError."""
-        while True:
-            timeout = max(self._paced[0][0] - time.time_ns(), 0) / 1e9 if self._paced else None
-            for source in select.select(self._watched, (), (), timeout)[0]:
-                if source is self._channel:
-                    self._channel.answer(self)
-                elif self._paced_ns is None:
-                    self._compute(self._receive())
-                    # Real-time VNFs get no time slices, so a flooded one must make way.
-                    if os.sched_getscheduler(0) != os.SCHED_OTHER:
-                        os.sched_yield()
-                else:
-                    self._pace(self._receive(), self._paced_ns)
-            while self._paced and self._paced[0][0] <= time.time_ns():
-                self._send(*self._paced.popleft()[1:])
+        """Serves until ``stop``, or until the testbed hangs up, which raises EOFError."""
+        paced = self._paced
+        while self._sources:
+            self._rested_cpu_ns = time.thread_time_ns()
+            due_ns = self._due_ns() if paced else None
+            # Frames have their timestamps, so under load one wake-up can both send and read.
+            soon = due_ns is not None and due_ns - time.time_ns() < _SOON_NS
+            ready = self._waiter.wait(self._sources[:1] if soon else self._sources, due_ns)
+            if self._channel in ready:
+                self._channel.answer(self)
+                continue
+            while paced and (late_ns := time.time_ns() - self._due_ns()) >= 0:
+                whole_ns, header, frame = paced.popleft()
+                self._send(whole_ns, late_ns, header, frame)
+            if batch := self._receive():
+                self._serve(batch)
 
-    def _receive(self) -> list[tuple[int, bytes, Parcel]]:
-        """The waiting packets, each with the instant at which its last bit is in (Eq. 13)."""
+    def _due_ns(self) -> int:
+        return self._paced[0][0] + max(self._service_ns - self._lead.ns, 0)
+
+    def _receive(self) -> list[_Arrival]:
         batch = []
-        frames = waiting_frames(self._inlet, _MAX_BATCH)
-        # Counted from here, so that the wake-up is the same overhead at every rate.
-        taken_ns = time.time_ns()
-        for frame, _ in frames:
-            if parcel := Parcel.parse(frame[ETHERNET_BYTES:]):
-                whole_ns = taken_ns + int(len(parcel.packet) * self._ns_per_byte)
-                batch.append((whole_ns, frame[:ETHERNET_BYTES], parcel))
-            elif self._follows_image and is_unicast_ipv4(frame):
+        for data, came_ns in waiting_frames(self._inlet, _MAX_BATCH):
+            if frame := Frame.parse(data[ETHERNET_BYTES:]):
+                whole_ns = came_ns + int(len(frame.packet) * self._ns_per_byte)
+                batch.append((whole_ns, data[:ETHERNET_BYTES], frame))
+            elif self._follows_image and is_unicast_ipv4(data):
                 self._counters["no_trailer"] += 1
                 self._fault = self._fault or LOST_TRAILER
         self._counters["received"] += len(batch)
         return batch
 
-    def _compute(self, batch: list[tuple[int, bytes, Parcel]]) -> None:
-        if not batch:
-            return
-        wait_until(max(whole_ns for whole_ns, _, _ in batch))
-        began_ns = time.time_ns()
-        passed = [(header, parcel) for _, header, parcel in batch if self._passes(parcel)]
-        self._crew.work()
-        for header, parcel in passed:
-            self._send(began_ns, header, parcel)
+    def _compute(self, batch: list[_Arrival]) -> None:
+        began_ns = max(self._free_ns, *(whole_ns for whole_ns, _, _ in batch))
+        while time.time_ns() < began_ns:
+            self._waiter.wait((), began_ns)
+        began_cpu_ns = time.thread_time_ns() - served_ns(began_ns, self._rested_cpu_ns)
+        until_cpu_ns = began_cpu_ns + self._service_ns - self._lead.ns
+        self._helpers.begin(until_cpu_ns)
+        passed = [(header, frame) for _, header, frame in batch if self._passes(frame)]
+        worked_ns = max(until_cpu_ns, time.thread_time_ns()) - began_cpu_ns
+        burn_until(until_cpu_ns)
+        self._helpers.join()
+        waited_ns = time.time_ns() - began_ns - worked_ns
+        for header, frame in passed:
+            self._send(began_ns, waited_ns, header, frame)
         self._counters["batches"] += 1
+        self._free_ns = time.time_ns()
+        # Real-time VNFs get no time slices, so a flooded one must make way.
+        if os.sched_getscheduler(0) != os.SCHED_OTHER:
+            os.sched_yield()
 
-    def _pace(self, batch: list[tuple[int, bytes, Parcel]], paced_ns: int) -> None:
-        for whole_ns, header, parcel in batch:
-            if self._passes(parcel):
-                self._paced.append((whole_ns + paced_ns, whole_ns, header, parcel))
+    def _pace(self, batch: list[_Arrival]) -> None:
+        self._paced.extend(arrival for arrival in batch if self._passes(arrival[2]))
 
-    def _passes(self, parcel: Parcel) -> bool:
+    def _passes(self, frame: Frame) -> bool:
         try:
-            if self._act(parcel):
+            if self._act(frame):
                 return True
         except (Exception, SystemExit) as error:  # A user's function must not end it unexplained.
             self._counters["errors"] += 1
@@ -134,11 +157,14 @@ class Service:
         self._counters["dropped"] += 1
         return False
 
-    def _send(self, began_ns: int, header: bytes, parcel: Parcel) -> None:
-        parcel.stamp_visit(self._index, self._key, began_ns, time.time_ns())
+    def _send(self, began_ns: int, waited_ns: int, header: bytes, frame: Frame) -> None:
+        cpu_ns = time.thread_time_ns()
+        frame.add_wait(waited_ns)
+        frame.stamp_visit(self._index, self._key, began_ns, time.time_ns())
         try:
-            self._outlet.send(header + bytes(parcel))
+            self._outlet.send(header + bytes(frame))
         except OSError:
             self._counters["send_failures"] += 1
         else:
             self._counters["forwarded"] += 1
+            self._lead.note(cpu_ns)

@@ -1,8 +1,8 @@
-"""Ends a call of a user's function that does not return, at no cost to the calls that do."""
+"""Endpoints a call of a user's function that does not return, at no cost to the calls that do."""
 
 import signal
 
-from detsfc.vnfs.frame import Parcel
+from detsfc.vnfs.frame import Frame
 from detsfc.vnfs.functions import Action
 
 PERIOD_S = 5.0
@@ -13,8 +13,8 @@ def watched(act: Action) -> Action:
 
     It takes SIGALRM, so a process can have one, on its main thread.
     """
-    current: Parcel | None = None
-    suspect: Parcel | None = None
+    current: Frame | None = None
+    suspect: Frame | None = None
 
     def alarm(*_: object) -> None:
         nonlocal suspect
@@ -22,11 +22,11 @@ def watched(act: Action) -> Action:
             raise TimeoutError(f"process() did not return within {PERIOD_S:g} s")
         suspect = current
 
-    def watched_act(parcel: Parcel) -> bool:
+    def watched_act(frame: Frame) -> bool:
         nonlocal current
-        current = parcel
+        current = frame
         try:
-            return act(parcel)
+            return act(frame)
         finally:
             current = None
 

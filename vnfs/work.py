@@ -1,67 +1,82 @@
-"""A fixed amount of CPU work. It never looks at the clock, so a busy core makes it late.
+"""Synthetic service: CPU time, read from the CPU clock of the thread that burns it.
 
-The work is MD5 over zeros. MD5 is one long chain of dependent instructions, so its speed
-depends little on a neighbouring hyperthread, and hashlib runs it without the GIL. Untouched
-zeros all map to one physical page, so it needs neither memory nor cache.
+That is exact at any clock rate. The CPU clock stands still while another program has the core, so a
+busy core makes the VNF late.
 """
 
-import hashlib
-import mmap
 import os
-import threading
+import struct
 import time
 from collections.abc import Sequence
 
-from detsfc.vnfs.gauge import Gauge
-
-_ZEROS = memoryview(mmap.mmap(-1, 1 << 20, flags=mmap.MAP_PRIVATE))
-_GLANCE_BYTES = 1 << 15
-_GLANCES = 6
-
-
-def spend(work_bytes: int) -> None:
-    digest = hashlib.md5(usedforsecurity=False)
-    for done in range(0, work_bytes, len(_ZEROS)):
-        digest.update(_ZEROS[: work_bytes - done])
+_WAKE_NS = 50_000
+"""What a wake-up takes before the thread's CPU clock starts."""
+_ORDER = struct.Struct("qq")
+_HEAD_START_NS = 20_000
+"""A helper ends this much before the main thread, which then need not wait for its word."""
 
 
-def speed_bytes_per_ms(work_bytes: int = 1 << 20) -> float:
-    """Times one piece of work on the calling thread's core, leaving out other programs' time."""
-    realtime = os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_FIFO
-    clock_ns = time.perf_counter_ns if realtime else time.thread_time_ns
-    start_ns = clock_ns()
-    spend(work_bytes)
-    return work_bytes * 1e6 / max(clock_ns() - start_ns, 1)
+def served_ns(since_ns: int, rested_cpu_ns: int) -> int:
+    """How much of the time since an instant went on this thread's own waking and reading.
 
-
-def clock_rate() -> float:
-    """The core's speed at this moment, for the gauge. It takes about half a millisecond.
-
-    Interrupts and cold caches only ever slow a timing, so the fastest follows the clock alone.
+    ``rested_cpu_ns`` is its CPU clock when it last had nothing to do.
     """
-    return max(speed_bytes_per_ms(_GLANCE_BYTES) for _ in range(_GLANCES))
+    own_ns = time.thread_time_ns() - rested_cpu_ns + _WAKE_NS
+    return max(min(time.time_ns() - since_ns, own_ns), 0)
 
 
-class Crew:
-    """One thread on each of the given cores. The calling thread takes the first."""
+def burn_until(cpu_ns: int) -> None:
+    while time.thread_time_ns() < cpu_ns:
+        pass
 
-    def __init__(self, work_bytes: int, cpus: Sequence[int], gauge: Gauge | None = None) -> None:
-        self._work_bytes, self._gauge = work_bytes, gauge
-        self._gate = threading.Barrier(len(cpus)) if len(cpus) > 1 else None
-        spend(min(work_bytes, len(_ZEROS)))  # Takes the page faults before the first packet.
-        if self._gate:
-            for cpu in cpus[1:]:
-                threading.Thread(target=self._help, args=(cpu,), daemon=True).start()
+
+class Helpers:
+    """A process on each core but the first, which the caller takes. Threads would share the GIL."""
+
+    def __init__(self, cpus: Sequence[int]) -> None:
+        self._orders: dict[int, int] = {}
+        self._reports, report = os.pipe()
+        for cpu in cpus[1:]:
+            inlet, outlet = os.pipe()
+            if not (pid := os.fork()):
+                try:
+                    _help(cpu, inlet, report)
+                finally:
+                    os._exit(0)
+            os.close(inlet)
+            self._orders[pid] = outlet
+        os.close(report)
+        if self._orders:
             os.sched_setaffinity(0, cpus[:1])
 
-    def work(self) -> None:
-        if self._gate:
-            self._gate.wait()
-        spend(round(self._work_bytes * (self._gauge.read() if self._gauge else 1)))
-        if self._gate:
-            self._gate.wait()
+    def begin(self, until_cpu_ns: int) -> None:
+        """Has each work for as long as the caller will, whose CPU clock is to reach that value."""
+        for outlet in self._orders.values():
+            work_ns = until_cpu_ns - time.thread_time_ns() - _HEAD_START_NS
+            os.write(outlet, _ORDER.pack(time.time_ns(), work_ns))
 
-    def _help(self, cpu: int) -> None:
-        os.sched_setaffinity(0, [cpu])
-        while True:
-            self.work()
+    def join(self) -> None:
+        working = len(self._orders)
+        while working:
+            if not (reports := os.read(self._reports, working)):
+                raise EOFError
+            working -= len(reports)
+
+    def close(self) -> None:
+        os.close(self._reports)
+        for pid, outlet in self._orders.items():
+            os.close(outlet)
+            os.waitpid(pid, 0)
+
+
+def _help(cpu: int, inlet: int, report: int) -> None:
+    # With no other file open, it ends with the VNF and holds none of its ports.
+    first, second = sorted((inlet, report))
+    for low, high in ((3, first), (first + 1, second), (second + 1, 1 << 16)):
+        os.closerange(low, high)
+    os.sched_setaffinity(0, [cpu])
+    while True:
+        rested_cpu_ns = time.thread_time_ns()
+        ordered_ns, work_ns = _ORDER.unpack(os.read(inlet, _ORDER.size))
+        burn_until(time.thread_time_ns() + work_ns - served_ns(ordered_ns, rested_cpu_ns))
+        os.write(report, b".")

@@ -46,6 +46,16 @@ class Figure:
     at_most: float | None = None
     at_least: float | None = None
 
+
+@dataclass(frozen=True)
+class Row:
+    """A figure's value in each run."""
+
+    name: str
+    values: Sequence[float | None]
+    at_most: float | None = None
+    at_least: float | None = None
+
     def met_by(self, value: float | None) -> bool:
         return (
             value is not None
@@ -61,19 +71,23 @@ def compare(arguments: Sequence[str], figures: Sequence[Figure]) -> None:
     for number in range(1, RUNS + 1):
         say(f"Run {number} of {RUNS}: detsfc run {' '.join(arguments)}")
         outcomes.append(_run(arguments))
-    width = max(len(figure.name) for figure in figures)
-    for figure in figures:
-        values = [_value(figure, outcome) for outcome in outcomes]
-        cells = "".join("        -" if value is None else f"{value:9.4g}" for value in values)
-        bounds = (("at least", figure.at_least), ("at most", figure.at_most))
+    print_table(
+        [Row(f.name, [_value(f, o) for o in outcomes], f.at_most, f.at_least) for f in figures]
+    )
+
+
+def print_table(rows: Sequence[Row]) -> None:
+    width = max(len(row.name) for row in rows)
+    for row in rows:
+        cells = "".join("        -" if value is None else f"{value:9.4g}" for value in row.values)
+        bounds = (("at least", row.at_least), ("at most", row.at_most))
         if target := " and ".join(f"{word} {at:g}" for word, at in bounds if at is not None):
-            cells += f"   {target}: met in {sum(map(figure.met_by, values))} of {RUNS}"
-        print(f"{figure.name:{width}}{cells}")
+            cells += f"   {target}: met in {sum(map(row.met_by, row.values))} of {len(row.values)}"
+        print(f"{row.name:{width}}{cells}")
 
 
 HOST_FIGURES = (
     Figure("host stalled, % of the time", lambda o: 100 * o.results["host"]["stalled_share"]),
-    Figure("host speed, % of calibrated", lambda o: 100 * o.results["host"]["speed_median"]),
 )
 
 

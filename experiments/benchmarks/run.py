@@ -1,4 +1,4 @@
-"""The default run: its time and memory, the prediction, and guard and buffer. Needs root."""
+"""The default run: its time and memory, how near the model, and margin and buffer. Needs root."""
 
 from statistics import median
 
@@ -9,17 +9,16 @@ def run() -> None:
     compare(
         [],
         [
-            Figure("whole run, s", lambda o: o.seconds, 180),
-            Figure("memory, GB", lambda o: o.memory_gb, 3),
+            Figure("whole run, s", lambda o: o.seconds, 75),
+            Figure("memory, GB", lambda o: o.memory_gb, 1),
             Figure("network up, s", lambda o: o.results["environment"]["network_up_s"], 20),
             Figure("probes lost", Outcome.lost, 0),
-            Figure("off predicted, median chain, %", lambda o: median(_errors(o)), 5),
-            Figure("off predicted, worst chain, %", lambda o: max(_errors(o)), 12),
-            Figure("guard: on service", lambda o: o.results["calibration"]["service_factor"]),
-            Figure("guard: on overhead", lambda o: o.results["calibration"]["overhead_factor"]),
-            Figure("guard: chains accepted of 8", lambda o: len(o.chains(hold=True))),
-            Figure("guard: cores, times Det-SFCD's", _cores_ratio),
-            Figure("buffer: on time, %", _on_time, at_least=95),
+            Figure("off modeled, median chain, %", lambda o: median(_errors(o)), 5),
+            Figure("off modeled, worst chain, %", lambda o: max(_errors(o)), 12),
+            Figure("margin: spread, ms", lambda o: o.results["calibration"]["spread_ms"]),
+            Figure("margin: chains accepted", lambda o: len(o.chains(hold=True)), at_least=8),
+            Figure("margin: cores, times Det-SFCD's", _cores_ratio, 1.4),
+            Figure("buffer: on time, %", _on_time, at_least=99),
             Figure("buffer: late in a host stall, % of late", _late_in_stall),
             Figure("buffer: median below budget, ms", _below_budget, 0.5, 0),
             Figure("buffer: p95 - p05, ms", lambda o: _spread(o, "spread_ms"), 0.5),
@@ -31,11 +30,11 @@ def run() -> None:
 
 
 def _errors(outcome: Outcome) -> list[float]:
-    return [100 * abs(chain["error"]) for chain in outcome.chains()]
+    return [100 * abs(chain["model_error"]) for chain in outcome.chains()]
 
 
 def _cores_ratio(outcome: Outcome) -> float:
-    """Over the requests that the guarded arm accepted."""
+    """Over the requests that the arm with the safety margin accepted."""
     plain = {c["id"]: sum(c["cores"]) for c in outcome.chains(hold=False, algorithm="det-sfcd")}
     guarded = outcome.chains(hold=True)
     return float(sum(sum(c["cores"]) for c in guarded) / sum(plain[c["id"]] for c in guarded))

@@ -23,7 +23,7 @@ from detsfc.wiring import addresses
 
 _FRAMES = 200
 _GAP_S = 0.01
-_TARGET_MS = 0.25
+_TARGET_MS = 0.05
 
 
 def run() -> None:

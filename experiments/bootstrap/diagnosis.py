@@ -126,17 +126,19 @@ def _kernel() -> list[Finding]:
         remedy = "In a container, start it with --privileged."
         return [Finding("namespaces", "missing", trial.stderr.strip(), remedy)]
 
-    from detsfc.testbed.network.datapaths import missing_features
+    from detsfc.testbed.network.datapaths import obstacle
 
+    if not (no_module := obstacle("kernel")):
+        return [Finding("kernel", "ok", "has openvswitch: the kernel datapath is used")]
     try:
-        missing = missing_features()
+        no_cache = obstacle("xdp")
     except DetsfcError as error:
         return [Finding("kernel", "missing", str(error))]
-    if not missing:
-        return [Finding("kernel", "ok", "openvswitch and netem: the kernel datapath is used")]
-    text = f"no {' or '.join(missing)}: the slower userspace datapath is used"
+    if not no_cache:
+        return [Finding("kernel", "ok", f"{no_module}, but allows BPF: the xdp datapath is used")]
+    text = f"{no_module}, and {no_cache}: the slow userspace datapath is used"
     remedy = (
-        "For the kernel datapath, boot a kernel with the openvswitch and sch_netem modules "
+        "For the kernel datapath, boot a kernel with the openvswitch module "
         "(some of Ubuntu's need linux-modules-extra), or use the Vagrantfile."
     )
     return [Finding("kernel", "note", text, remedy)]

@@ -1,15 +1,20 @@
-"""The command-line options, shared by ``run`` and ``demo``, for how the model goes on the wire."""
+"""The command-line options, shared by ``run`` and ``demo``, for how the model is emulated."""
 
 from typing import Annotated
 
 from typer import Option
 
-PANEL = "How the model is put on the wire"
+PANEL = "How the model is emulated"
 
 Service = Annotated[str | None, Option(help="compute or paced.", rich_help_panel=PANEL)]
 Runtime = Annotated[str | None, Option(help="auto, docker or process.", rich_help_panel=PANEL)]
-Datapath = Annotated[str | None, Option(help="auto, kernel or userspace.", rich_help_panel=PANEL)]
+Datapath = Annotated[
+    str | None, Option(help="auto, kernel, xdp or userspace.", rich_help_panel=PANEL)
+]
 Controller = Annotated[str | None, Option(help="os-ken or ryu.", rich_help_panel=PANEL)]
+Priority = Annotated[
+    str | None, Option(help="Of the VNFs: realtime or normal.", rich_help_panel=PANEL)
+]
 TimeScale = Annotated[
     float | None, Option(help="Stretches all delays and work.", rich_help_panel=PANEL)
 ]

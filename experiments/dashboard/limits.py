@@ -7,7 +7,7 @@ MAX_CONNECTIONS = 200
 MAX_WAIT_S = 10.0
 MAX_CROSS_FLOWS = 2
 MAX_CROSS_NODES = 32
-MAX_CROSS_MBPS = 4.0
+MAX_CROSS_MBPS = 16.0
 """An emulated rate. More packets than that would make the switches' core the bottleneck."""
 MAX_SAVES = 100
 

@@ -9,15 +9,16 @@ from detsfc.experiments.scenario.file import override, with_preset
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import Request
 
-# A link then carries 2.5 Mbit/s, which 210 packets a second fill, and a chain 0.15 to 0.5.
+# A link then carries 10 Mbit/s, which 830 packets a second fill, and a chain 0.6 to 2.
 _PRESET: dict[str, Any] = {
     "chains": 4,
     "arms": (Arm("det-sfcd", guard=True),),
     "node_cores": 32,
     "node_memory_gb": 16.0,
     "link_gbps": 1.0,
-    "rate_scale": 0.0025,
-    "least_overhead_factor": 1.5,
+    "rate_scale": 0.01,
+    "priority": "normal",  # So that the hog has an effect.
+    "least_spread_ms": 3.0,
     "rate_mbps": [60.0, 200.0],
     "latencies_ms": [20.0, 25.0],
 }

@@ -1,7 +1,6 @@
 """Keeps what the lab measured for saving, in bounded memory however long it runs."""
 
 import threading
-from bisect import bisect_left
 from collections.abc import Collection
 
 from detsfc.experiments.dashboard import limits
@@ -65,5 +64,4 @@ class Recording:
         host = self._measurement.host
         stalls = host.stalls[:]
         host.stalls[: len(stalls)] = [stall for stall in stalls if stall.start_ns >= instant_ns]
-        del host.speeds[: bisect_left(host.speeds, (instant_ns, 0.0))]
         self._host_from_ns = max(self._host_from_ns, instant_ns)

@@ -12,11 +12,11 @@ if TYPE_CHECKING:
 
 def differences(lab: "Lab") -> list[str]:
     """Every difference, read from the switches and from Docker. The lab must be at rest."""
-    found = lab.control.api.audit()
+    found = [*lab.control.api.audit(), *lab.emulator.cache_differences()]
     placed = lab.control.status().chains
     if set(placed) != set(lab.chains):
         found.append(f"the controller has {sorted(placed)}, the lab {sorted(lab.chains)}")
-    wanted_ports, containers = set(), set()
+    wanted_ports, containers = set(), {each.sandbox.name for each in lab.emulator.programs.idle}
     for id in placed.keys() & lab.chains.keys():
         placement, instances = placed[id].placement, lab.chains[id].instances
         wanted = (

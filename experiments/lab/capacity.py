@@ -21,11 +21,12 @@ _BASE_MB, _SWITCH_MB, _SITE_MB = 500, 16, 2
 _VNF_MB = {"process": 12, "docker": 24, "auto": 24}
 _SAMPLE_KB = 2.5
 _FILES_A_SWITCH, _FILES_A_VNF = 6, 5
-_TURN_GAP_MS = 2.5
+_TURN_GAP_MS = 0.8
 _LONG_S = 1800
-_MS_A_SWITCH = 0.25
+_MS_A_SWITCH = {"kernel": 0.025, "xdp": 0.025, "userspace": 0.25}
+"""What a frame costs the network's core at each switch, with the link behind it."""
 _MOST_CROSS_SHARE = 0.7
-_LEAST_BUDGET_MS = 5.0
+_LEAST_BUDGET_MS = 2.0
 
 
 def check_host(
@@ -91,9 +92,9 @@ def check_probe_rate(
         )
 
 
-def cross_traffic_share(carried_mbps: float, switches: int) -> float:
-    """The share of a core that it takes to carry cross traffic through userspace switches."""
-    return carried_mbps * 1000 / (PACKET_BYTES * 8) * switches * _MS_A_SWITCH
+def cross_traffic_share(carried_mbps: float, switches: int, datapath: str) -> float:
+    """The share of a core that it takes to carry cross traffic through so many switches."""
+    return carried_mbps * 1000 / (PACKET_BYTES * 8) * switches * _MS_A_SWITCH[datapath]
 
 
 def check_cross_traffic(core_share: float) -> None:
@@ -119,7 +120,7 @@ def _warnings(scenario: Scenario, probes: int, budgets_ms: list[float]) -> list[
         )
     if budgets_ms and (least_ms := min(budgets_ms) * scale) < _LEAST_BUDGET_MS:
         warnings.append(
-            f"the testbed adds a few ms to a chain, which swamps a budget of {least_ms:g} ms. "
+            f"the testbed adds up to half a ms, which swamps a budget of {least_ms:g} ms. "
             f"Use --time-scale {scale * 2 * _LEAST_BUDGET_MS / least_ms:.0f} to shrink its share."
         )
     mean_ms = sum(budgets_ms) / max(len(budgets_ms), 1) * scale

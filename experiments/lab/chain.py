@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from detsfc.experiments.lab.endpoint import Endpoint
 from detsfc.experiments.results.format import AcceptedChain
 from detsfc.experiments.results.measurement import ChainRun
 from detsfc.experiments.results.saving import summarise
+from detsfc.experiments.scenario.file import override
 from detsfc.experiments.scenario.schema import Arm
 from detsfc.placement import Placement
 from detsfc.testbed.chain import RunningChain
@@ -68,9 +70,36 @@ class Chain:
         """The VNFs that have been started, by their place in the chain."""
         return dict(self.running.instances)
 
-    def probe(self, count: int | None = None, interval_ms: float = 0) -> AcceptedChain:
+    def probe(
+        self, count: int | None = None, interval_ms: float = 0, load: float | None = None
+    ) -> AcceptedChain:
         """Sends probes, and returns their statistics once each has arrived or is lost."""
-        return self._lab.probe(count, interval_ms, chains=[self])[self.id]
+        return self._lab.probe(count, interval_ms, chains=[self], load=load)[self.id]
+
+    def set_load(self, share: float) -> None:
+        """Has traffic fill that share of its rate, the probes included. 0 ends it.
+
+        What the last load offered and carried goes into ``run``.
+        """
+        override(self._lab.scenario, load=share)  # Checks its range.
+        probes, spec = self._lab.emulator.probes, self.running.spec
+        with self.locked():
+            if rates := probes.stop_load(self.tag):
+                self.run.offered_mbps, self.run.carried_mbps = rates
+            if share:
+                rate_mbps = share * self._lab.scaling.rate_mbps(self.request.rate_mbps)
+                probes.start_load(spec, self.running.endpoints, rate_mbps)
+
+    @contextlib.contextmanager
+    def loaded(self, share: float) -> Iterator[None]:
+        """Under that load, which has filled the chain when the block begins."""
+        self.set_load(share)
+        try:
+            time.sleep(2 * self.run.budget_ms / 1000)
+            yield
+        finally:
+            with contextlib.suppress(DetsfcError):
+                self.set_load(0)
 
     def start_probes(
         self,
@@ -87,6 +116,8 @@ class Chain:
         check_probes(count, interval_ms)
         with self.locked():
             self._on_sample = on_sample
+            if load := self._lab.scenario.emulation.load:
+                self.set_load(load)
             self._lab.emulator.probes.send([self.tag], count, interval_ms, in_turn)
 
     def stop_probes(self) -> None:
@@ -95,6 +126,7 @@ class Chain:
         with self.locked():
             probes.send([self.tag], 0)
             wait_for(lambda: self.tag not in probes.collect(), "the last probes")
+            self.set_load(0)
 
     def statistics(self, since: int = 0) -> AcceptedChain:
         """What results.json would say of ``run``, without its first ``since`` samples."""
@@ -129,6 +161,7 @@ class Chain:
                 )
                 if run is None:
                     run = dataclasses.replace(self.run, arm=name, samples=[], counters={})
+                    run.offered_mbps = run.carried_mbps = None
                     run.hold, run.outcome, run.stages = hold, placement, self.stages
                     run.profit, run.cpus = self.record.profit or run.profit, self._cpus()
                     runs.append(run)
@@ -184,7 +217,7 @@ class Chain:
 
         try:
             running.open(self._deliver)
-            ends = running.ends
+            ends = running.endpoints
             self.source, self.destination = map(
                 Endpoint, (ends.source, ends.destination), ends.addresses
             )

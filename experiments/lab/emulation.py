@@ -32,6 +32,7 @@ def emulate(
     topology: Topology | str | Path | None = None,
     supervise: bool = True,
     calibrate: bool | int = True,
+    keep_containers: bool = False,
     say: Callable[[str], None] = _to_stderr,
     expect: Sequence[Request] = (),
     measurement: Measurement | None = None,
@@ -44,7 +45,8 @@ def emulate(
     VNF is an error. ``calibrate`` measures the testbed's overhead first, which the prediction and
     the safety margin need; a number is that of the probes for it. ``say`` gets progress and
     warnings. The host is checked to have room for the requests in ``expect``. ``measurement`` is
-    filled in place of a new one, and its topology is the one emulated.
+    filled in place of a new one, and its topology is the one emulated. With ``keep_containers``,
+    the containers of a removed chain wait for the next one, which then starts sooner.
     """
     if not isinstance(scenario, Scenario):
         scenario = Scenario() if scenario is None else load_scenario(scenario)
@@ -63,7 +65,7 @@ def emulate(
     from detsfc.experiments.lab.starting import started
 
     with (
-        started(scenario, measurement, expect, calibrate, say) as lab,
+        started(scenario, measurement, expect, calibrate, keep_containers, say) as lab,
         lab.supervised() if supervise else contextlib.nullcontext(),
     ):
         yield lab

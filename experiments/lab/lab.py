@@ -8,6 +8,7 @@ from pathlib import Path
 
 from detsfc.algorithms import Algorithm
 from detsfc.controller.client import Deployment, Status
+from detsfc.controller.rules import match_words
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab import audit, saving
 from detsfc.experiments.lab.arguments import check_probes, checked_copy, spec_of
@@ -32,7 +33,7 @@ from detsfc.testbed.host.commands import wait_for
 from detsfc.testbed.network.cross_traffic import CrossTraffic
 from detsfc.testbed.network.namespace import Namespace
 from detsfc.testbed.network.network import in_parallel
-from detsfc.testbed.probing.calibration import Calibration, Round
+from detsfc.testbed.probing.calibration import Calibration
 from detsfc.testbed.probing.packet import pcap
 
 _COLLECT_PERIOD_S = 0.25
@@ -58,7 +59,6 @@ class Lab:
         self.owner, self.cores, self.controller = emulator.owner, emulator.cores, control.api
         self.scaling, self.journal = Scaling(scenario), Journal()
         self.calibration = Calibration()
-        self.rounds: list[Round] = []
         self.chains: dict[str, Chain] = {}
         self.cross_traffic: dict[str, CrossTraffic] = {}
         self.links_cut: set[tuple[str, str]] = set()
@@ -123,9 +123,14 @@ class Lab:
 
     def margin(self, guard: bool = True) -> Margin:
         """The safety margin that ``add`` admits with, in the model's time."""
-        if guard and not self.rounds and self.calibration == Calibration():
+        if not guard:
+            return NO_MARGIN
+        if not self.measurement.calibration:
             raise InputError("the safety margin comes from the calibration, which is turned off")
-        return self.calibration.margin(self.scaling.time_scale) if guard else NO_MARGIN
+        emulation = self.scenario.emulation
+        return self.calibration.margin(
+            emulation.least_overhead_factor, emulation.least_spread_ms, emulation.time_scale
+        )
 
     def stages(self, record: Deployment) -> tuple[Stage, ...]:
         """In emulated time, each with the overhead that the calibration predicts."""
@@ -140,20 +145,24 @@ class Lab:
         in_turn: bool = True,
         *,
         chains: Iterable[Chain] | None = None,
+        load: float | None = None,
         progress: Callable[[int], object] = lambda _: None,
     ) -> dict[str, AcceptedChain]:
         """Sends ``count`` probes, or else the scenario's, through each of the chains, or else all.
 
         Returns their statistics by chain, once each has arrived or is lost. ``progress`` is told
-        now and then how many have.
+        now and then how many have. With a ``load``, or else the scenario's, the chains are probed
+        one after the other, each under that share of its rate.
         """
         self._check_open()
         count = self.scenario.probes if count is None else count
         check_probes(count, interval_ms)
         chosen = list(self.chains.values() if chains is None else chains)
         before = {chain: len(chain.switch_run().samples) for chain in chosen}
-        if tags := {chain.tag for chain in chosen}:
-            with self.monitored():
+        load = self.scenario.emulation.load if load is None else load
+        for group in [[chain] for chain in chosen] if load else filter(None, [chosen]):
+            tags = {chain.tag for chain in group}
+            with self.monitored(), group[0].loaded(load) if load else contextlib.nullcontext():
                 self.emulator.probes.send(sorted(tags), count, interval_ms, in_turn)
                 while tags & self._collect():
                     progress(sum(len(chain.run.samples) - n for chain, n in before.items()))
@@ -171,6 +180,8 @@ class Lab:
         """Returns once the last probe of every chain has arrived or is lost."""
         self.emulator.probes.send([chain.tag for chain in list(self.chains.values())], 0)
         wait_for(lambda: not self.collect(), "the last probes")
+        for chain in list(self.chains.values()):
+            chain.stop_probes()
 
     @contextlib.contextmanager
     def monitored(self) -> Iterator[None]:
@@ -215,8 +226,7 @@ class Lab:
             if id in self.cross_traffic:
                 raise InputError(f"there is cross traffic {id!r} already")
             carried_mbps = min(rate_mbps, self.bottleneck_mbps(path))
-            in_kernel = self.measurement.environment["datapath"] == "kernel"
-            share = cross_traffic_share(carried_mbps, 1 if in_kernel else len(path))
+            share = cross_traffic_share(carried_mbps, len(path), self.emulator.network.datapath)
             check_cross_traffic(share + sum(self._core_shares.values()))
             tag = self.control.open_path(id, tuple(path))
             try:
@@ -275,9 +285,15 @@ class Lab:
     def rules(self, id: str) -> list[tuple[str, str, int]]:
         """The switch, text and packet count of each rule of a chain, read from the switches."""
         record = self.status().chains.get(id)
-        for node in set(record.placement.path if record and record.placement else ()):
-            self.emulator.network.switches[node].update_counters()
-        return self.controller.rules(id)
+        cached = {
+            (node, match_words(match)): packets
+            for node in set(record.placement.path if record and record.placement else ())
+            for match, packets in self.emulator.cached_packets(node).items()
+        }
+        return [
+            (node, rule, packets + cached.get((node, rule.partition(" -> ")[0]), 0))
+            for node, rule, packets in self.controller.rules(id)
+        ]
 
     def audit(self) -> list[str]:
         """Every difference between switches, containers and controller, which must be at rest."""
@@ -359,6 +375,8 @@ class Lab:
         try:
             chain = Chain(self, record, run, pinned)
             chain.open(supervised=self._supervisor is not None)
+            if not self.emulator.programs.may_hurry:
+                self.measurement.environment["priority"] = "normal"
         except BaseException:
             with contextlib.suppress(DetsfcError):
                 self.control.remove(record.id)
@@ -368,7 +386,7 @@ class Lab:
     def _collect(self) -> set[int]:
         self._check_open()
         busy = self.emulator.probes.collect()
-        self.emulator.witness.collect()
+        self.emulator.stalls.collect()
         if self._supervisor is None:
             self.emulator.check()
             for chain in list(self.chains.values()):
@@ -391,8 +409,7 @@ class Lab:
         with self._lock:
             was_on, self._monitors = self._monitors > 0, self._monitors + change
             if (on := self._monitors > 0) != was_on:
-                self.emulator.witness.watch(on)
-                self.emulator.probes.watch_speed(self.cores.vnfs[0] if on else None)
+                self.emulator.stalls.watch(on)
 
     def _set_link(self, a: str, b: str, up: bool, wait: bool) -> None:
         self._check_open()

@@ -11,7 +11,6 @@ from typing import Any
 from detsfc.controller.client import Deployment
 from detsfc.errors import InputError
 from detsfc.experiments.scenario.schema import Scenario
-from detsfc.model import NO_MARGIN
 from detsfc.stages import Stage, of_kind
 from detsfc.testbed.network.network import Fibre
 from detsfc.testbed.probing.calibration import Calibration
@@ -48,7 +47,7 @@ class Scaling:
     def fibres(self, topology: Topology) -> list[Fibre]:
         us_per_km = self._model.propagation_us_per_km * self.time_scale
         return [
-            Fibre(k.a, k.b, self.link_mbps(k), k.fibre_km(self._model) * us_per_km)
+            Fibre(k.a, k.b, self.link_mbps(k), k.fibre_km(self._model) * us_per_km, k.loss / 100)
             for k in topology.links
         ]
 
@@ -70,7 +69,7 @@ class Scaling:
                     per_link_ns,
                     self._emulation.service == "paced",
                     pinned,
-                    urgent=pinned and chain.margin != NO_MARGIN,
+                    realtime=self._emulation.priority == "realtime",
                 )
             )
         return ChainSpec(
@@ -87,12 +86,8 @@ class Scaling:
         )
 
     def stages(self, chain: Deployment, calibration: Calibration) -> tuple[Stage, ...]:
-        modeled = [self.ms(stage.modeled_ms) for stage in chain.stages]
-        hops = [stage.hops for stage in of_kind(chain.stages, "link")]
-        predicted = calibration.predicted_ms(modeled, hops)
-        return tuple(
-            replace(stage, modeled_ms=ms, overhead_ms=expected_ms - ms)
-            for stage, ms, expected_ms in zip(chain.stages, modeled, predicted, strict=True)
+        return calibration.predict(
+            [replace(stage, modeled_ms=self.ms(stage.modeled_ms)) for stage in chain.stages]
         )
 
 

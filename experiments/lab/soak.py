@@ -135,7 +135,7 @@ class _Soak:
         for difference in lab.audit():
             self._complain(difference)
         for id, chain in lab.chains.items():
-            if chain.placement and not chain.running.ends.carries(_CARRIES_WITHIN_S):
+            if chain.placement and not chain.running.endpoints.carries(_CARRIES_WITHIN_S):
                 self._complain(f"{id} is placed, and carries nothing")
         self._read_journal()
 

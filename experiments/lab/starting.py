@@ -27,6 +27,7 @@ def started(
     measurement: Measurement,
     expect: Sequence[Request],
     calibrate: bool | int,
+    keep_containers: bool,
     say: Callable[[str], None],
 ) -> Iterator[Lab]:
     """A lab on the measurement's topology. It fills in the environment as that becomes known."""
@@ -44,6 +45,8 @@ def started(
             datapath=datapath,
             runtime=runtime.name,
             service=emulation.service,
+            priority=emulation.priority,
+            load=emulation.load,
             controller=emulation.controller,
             switches=len(topology.nodes),
             links=len(topology.links),
@@ -66,7 +69,8 @@ def started(
         control.ready()
         emulator.settle()
         facts.update(network_up_s=time.monotonic() - began, **describe(emulator))
-        measurement.host = emulator.witness.record
+        measurement.host = emulator.stalls.record
+        emulator.programs.keeping = keep_containers
         emulator.probes.capture = [] if emulation.pcap else None
         lab = Lab(scenario, measurement, emulator, control, say)
         try:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from detsfc.errors import DetsfcError
 from detsfc.testbed.containers.instance import Instance
+from detsfc.testbed.containers.programs import Programs
 from detsfc.testbed.containers.sandboxes import ProcessRuntime, Runtime
 from detsfc.testbed.host import cpus
 from detsfc.testbed.host.ownership import Owner
@@ -19,7 +20,7 @@ from detsfc.testbed.probing.packet import random_datagram
 from detsfc.testbed.specs import VnfSpec
 from detsfc.testbed.workers.edge import ETHERNET_HEADER
 from detsfc.vnfs.coding import Scrambler
-from detsfc.vnfs.frame import ETHERNET_BYTES, LOST_TRAILER, Parcel, is_unicast_ipv4
+from detsfc.vnfs.frame import ETHERNET_BYTES, LOST_TRAILER, Frame, is_unicast_ipv4
 from detsfc.vnfs.ports import waiting_frames
 
 _KEYS = bytes(range(32)), bytes(16)
@@ -83,7 +84,7 @@ class Lane:
     def _arrivals(self) -> list[int]:
         instants = []
         for frame, came_ns in waiting_frames(self._receiver, 1 << 16):
-            if Parcel.parse(frame[ETHERNET_BYTES:]):
+            if Frame.parse(frame[ETHERNET_BYTES:]):
                 instants.append(came_ns)
             elif is_unicast_ipv4(frame):
                 raise DetsfcError(f"{self._name} {LOST_TRAILER}")
@@ -111,7 +112,7 @@ class Bench:
             else:
                 instance = Instance(spec, 0, self._cpus)
                 stack.callback(instance.release)
-                instance.start(self.runtime, outside, ends, _KEYS, 0, escorted=False)
+                instance.start(Programs(self.runtime), outside, ends, _KEYS, proxied=False)
             sender = stack.enter_context(outside.packet_socket(ends[0], receive=False))
             yield Lane(sender, stack.enter_context(outside.packet_socket(ends[1])), instance)
 
@@ -122,7 +123,7 @@ class Bench:
         niceness = os.getpriority(os.PRIO_PROCESS, 0)
         with cpus.running_on(self._cpus):
             try:
-                cpus.hurry(0, cpus.PROBER)
+                cpus.hurry(0, cpus.NETWORK)
                 yield
             finally:
                 os.sched_setscheduler(0, policy, parameters)
@@ -143,8 +144,8 @@ def frames_for(kind: str, packet_bytes: int, count: int) -> list[bytes]:
     """Frames as they reach a VNF of this kind in a chain, each with a payload of its own."""
     chooser, scrambler, frames = random.Random(0), Scrambler(_KEYS[0]), []
     for _ in range(count):
-        parcel = Parcel(random_datagram(packet_bytes, chooser), time.time_ns())
+        frame = Frame(random_datagram(packet_bytes, chooser), time.time_ns())
         if kind == "layer1":
-            scrambler.encode(parcel)
-        frames.append(ETHERNET_HEADER + bytes(parcel))
+            scrambler.encode(frame)
+        frames.append(ETHERNET_HEADER + bytes(frame))
     return frames

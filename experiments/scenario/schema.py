@@ -62,16 +62,19 @@ class Arm:
 
 @dataclass(frozen=True)
 class Emulation:
-    """How the model is put on the wire."""
+    """How the model is emulated."""
 
     service: Literal["compute", "paced"] = "compute"
     runtime: Literal["auto", "docker", "process"] = "auto"
-    datapath: Literal["auto", "kernel", "userspace"] = "auto"
+    datapath: Literal["auto", "kernel", "xdp", "userspace"] = "auto"
     controller: Literal["os-ken", "ryu"] = "os-ken"
+    priority: Literal["realtime", "normal"] = "realtime"
+    load: Annotated[float, Range(0, 10)] = 0.0
     rate_scale: Annotated[float, Range(1e-6, 1000)] = 1.0
     time_scale: Annotated[float, Range(1, 1000)] = 1.0
     guard_quantile: Annotated[float, Range(0.5, 1)] = 0.99
     least_overhead_factor: Annotated[float, Range(1, 10)] = 1.3
+    least_spread_ms: Annotated[float, Range(0, 1000)] = 2.0
     pcap: bool = False
 
 

@@ -40,7 +40,14 @@ def conduct(
     requests = study(experiment).prepare(scenario, requests)
     existed = out is not None and out.exists()
     folder = new_folder(out, scenario.name)
-    network = emulate(scenario, supervise=False, say=say, expect=requests, measurement=measurement)
+    network = emulate(
+        scenario,
+        supervise=False,
+        keep_containers=True,
+        say=say,
+        expect=requests,
+        measurement=measurement,
+    )
     # In this order there is no moment at which Ctrl-C could lose the samples.
     with uninterrupted():
         try:

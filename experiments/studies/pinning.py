@@ -43,7 +43,7 @@ def finding(results: Results) -> list[str]:
 
 STUDY = Study(
     title="Pinned and unpinned VNFs beside a CPU hog",
-    preset={"chains": 4, "arms": ONE_ARM},
+    preset={"chains": 4, "arms": ONE_ARM, "priority": "normal"},
     prepare=prepare,
     run=run,
     finding=finding,

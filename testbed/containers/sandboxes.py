@@ -100,6 +100,9 @@ class ProcessRuntime:
             process.pid, name, lambda: self._owner.last_words(log), dispose, process.kill
         )
 
+    def limit(self, sandbox: Sandbox, cores: Sequence[int], memory_gb: float) -> None:
+        cpus.pin(sandbox.pid, cores)
+
     def start_foreign(
         self, host: Sandbox, options: dict[str, Any], cores: Sequence[int], memory_gb: float
     ) -> Sandbox:
@@ -122,6 +125,18 @@ class DockerRuntime:
         """A container with no capability: the testbed opens its sockets for it."""
         limits = self._limits(cores, memory_gb, network_mode="none", read_only=True)
         return self._run(self._image, limits, user=f"{NOBODY}:{NOBODY}", network_disabled=True)
+
+    def limit(self, sandbox: Sandbox, cores: Sequence[int], memory_gb: float) -> None:
+        """Gives a running container other cores and memory."""
+        limits = self._limits(cores, memory_gb)
+        with engine.explained("change a container's limits"):
+            self.client.api.update_container(
+                sandbox.name,
+                cpuset_cpus=limits["CpusetCpus"],
+                mem_limit=limits["Memory"],
+                memswap_limit=2 * limits["Memory"],  # As Docker sets it at the start.
+            )
+        cpus.pin(sandbox.pid, cores)
 
     def start_foreign(
         self, host: Sandbox, options: dict[str, Any], cores: Sequence[int], memory_gb: float

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from detsfc.testbed.host.processors import DEVICES, physical_cores
 
-# Real-time priorities. A packet that is due must not wait for a switch's housekeeping.
-VNF, PROBER, SWITCH, FABRIC, WITNESS = 1, 10, 20, 30, 40
+# Real-time priorities. A frame that is due goes ahead of all but what watches for stalls.
+VNF, NETWORK, FORWARDER, STALL_MONITOR = 1, 10, 20, 30
 
 _REALTIME = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
 _MAX_VNF_CPUS = 16
@@ -70,14 +70,18 @@ def hurry(pid: int, priority: int) -> bool:
     return True
 
 
-def hurry_vnf(pid: int) -> None:
-    """Gives every thread of a VNF the lowest real-time priority. Raises OSError if refused."""
-    root = Path("/sys/fs/cgroup/cpu")
-    if (root / "cpu.rt_runtime_us").exists():
-        # Only the top group has real-time runtime. Cpuset and memory are other hierarchies.
-        (root / "cgroup.procs").write_text(str(pid))
-    for task in Path(f"/proc/{pid}/task").iterdir():
-        os.sched_setscheduler(int(task.name), _REALTIME, os.sched_param(VNF))
+def hurry_vnf(pid: int) -> bool:
+    """Gives a VNF, and all that it starts, the lowest real-time priority, if the host allows."""
+    root, cpus = Path("/sys/fs/cgroup/cpu"), os.sched_getaffinity(pid)
+    try:
+        if (root / "cpu.rt_runtime_us").exists():
+            # Only the top group has real-time runtime. Cpuset and memory are other hierarchies.
+            (root / "cgroup.procs").write_text(str(pid))
+            pin(pid, cpus)
+        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(VNF))
+    except OSError:
+        return False
+    return True
 
 
 @contextlib.contextmanager

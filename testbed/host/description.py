@@ -9,7 +9,7 @@ from typing import Any
 from detsfc.testbed.containers import engine
 from detsfc.testbed.containers.sandboxes import DockerRuntime
 from detsfc.testbed.emulator import Emulator
-from detsfc.testbed.host.commands import run
+from detsfc.testbed.network.datapaths import ovs_version
 
 
 def describe(emulator: Emulator) -> dict[str, Any]:
@@ -26,6 +26,6 @@ def describe(emulator: Emulator) -> dict[str, Any]:
         "realtime": emulator.realtime,
         "kernel": os.uname().release,
         "python": platform.python_version(),
-        "ovs": run("ovs-vsctl", "--version").splitlines()[0].split()[-1],
+        "ovs": ovs_version(),
         "docker": docker,
     }

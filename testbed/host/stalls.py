@@ -1,37 +1,20 @@
-"""Records the host's stalls and the drift of its speed while probes are sent."""
+"""Records the host's stalls while probes are sent."""
 
-import contextlib
-import statistics
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from detsfc.testbed.host.wakefulness import Spinners
 from detsfc.testbed.probing.samples import HostRecord, Stall
 from detsfc.testbed.workers.handle import Worker
 
 
-class HostWitness:
+class StallMonitors:
     def __init__(self, workers: Mapping[int, Worker], spinners: Spinners) -> None:
         self.record = HostRecord()
-        self._usual_share = 1.0
         self._workers, self._spinners = workers, spinners
         self._since: float | None = None
         self._lock = threading.Lock()
-
-    def note_speed(self, instant_ns: int, share: float) -> None:
-        self.record.speeds.append((instant_ns, share / self._usual_share))
-
-    @contextlib.contextmanager
-    def calibrating(self) -> Iterator[HostRecord]:
-        """Keeps what it sees meanwhile apart. Later speeds are shares of the median of those."""
-        kept, self.record = self.record, HostRecord()
-        try:
-            yield self.record
-            if self.record.speeds:
-                self._usual_share *= statistics.median(share for _, share in self.record.speeds)
-        finally:
-            self.record = kept
 
     def watch(self, on: bool) -> None:
         self.collect()

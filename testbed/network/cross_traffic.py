@@ -17,12 +17,12 @@ class CrossTraffic:
     def __init__(
         self, emulator: Emulator, tag: int, source: Site, destination: Site, rate_mbps: float
     ) -> None:
-        self._fabric, self._tag = emulator.fabric, tag
+        self._forwarder, self._tag = emulator.forwarder, tag
         near, far = addresses(tag)
         headers = IP(src=near, dst=far) / UDP(sport=_DISCARD_PORT, dport=_DISCARD_PORT)
         frame = ETHERNET_HEADER + bytes(headers / bytes(PACKET_BYTES - len(headers)))
         sites = [emulator.site(source), emulator.site(destination)]
-        self._fabric.call(
+        self._forwarder.call(
             "start_cross", tag=tag, sites=sites, frame=frame.hex(), rate_mbps=rate_mbps
         )
 
@@ -32,8 +32,8 @@ class CrossTraffic:
 
     def reading(self) -> tuple[float, float, float]:
         """The seconds since the start, and ``rates_mbps`` at that moment."""
-        rates = self._fabric.call("cross_rates", tag=self._tag)
+        rates = self._forwarder.call("cross_rates", tag=self._tag)
         return rates["elapsed_s"], rates["offered_mbps"], rates["carried_mbps"]
 
     def stop(self) -> None:
-        self._fabric.call("stop_cross", tag=self._tag)
+        self._forwarder.call("stop_cross", tag=self._tag)

@@ -1,34 +1,43 @@
-"""Whether the kernel can switch and delay packets itself."""
+"""What forwards the switches' frames: the kernel's module, an XDP cache, or the daemons."""
 
+import re
+import sys
 from typing import Literal
 
 from detsfc.errors import DetsfcError, InputError
 from detsfc.testbed.host.commands import run
 
-Datapath = Literal["kernel", "userspace"]
+Datapath = Literal["kernel", "xdp", "userspace"]
 
-# Each makes the kernel load the module if it has one, and touches no interface of the host.
-_TRIALS = {
-    "openvswitch": ("genl", "ctrl", "get", "name", "ovs_datapath"),
-    "netem": ("unshare", "--net", "tc", "qdisc", "add", "dev", "lo", "root", "netem"),
-}
+_FIRST_WITH_MONITOR = (3, 1)
 
 
-def missing_features() -> list[str]:
-    """Which of "openvswitch" and "netem" the kernel lacks. Needs root."""
-    missing = []
-    for feature, trial in _TRIALS.items():
+def obstacle(datapath: str) -> str | None:
+    """Why this host cannot run a datapath, if it cannot. Needs root, and touches no interface."""
+    if datapath == "kernel":
         try:
-            run(*trial)
+            run("genl", "ctrl", "get", "name", "ovs_datapath")  # Loads the module, if there is one.
         except DetsfcError:
-            missing.append(feature)
-    return missing
+            return "this kernel lacks the openvswitch module"
+    elif datapath == "xdp":
+        version = ovs_version()
+        if tuple(map(int, re.findall(r"\d+", version)[:2])) < _FIRST_WITH_MONITOR:
+            return f"Open vSwitch {version} is older than 3.1, and has no flow monitor for it"
+        try:
+            run("unshare", "--net", sys.executable, "-m", "detsfc.testbed.network.xdp.program")
+        except DetsfcError as error:
+            return f"this kernel refuses the BPF program ({str(error).rpartition(': ')[2]})"
+    return None
 
 
-def choose_datapath(wish: str) -> Datapath:
-    if wish == "userspace":
-        return "userspace"
-    missing = missing_features()
-    if missing and wish == "kernel":
-        raise InputError(f"the kernel datapath needs {' and '.join(missing)}; this kernel lacks it")
-    return "userspace" if missing else "kernel"
+def choose_datapath(wish: Datapath | Literal["auto"]) -> Datapath:
+    """The wished one, or for "auto" the fastest that works."""
+    if wish == "auto":
+        return "kernel" if not obstacle("kernel") else "xdp" if not obstacle("xdp") else "userspace"
+    if why := obstacle(wish):
+        raise InputError(f"the {wish} datapath cannot be used: {why}")
+    return wish
+
+
+def ovs_version() -> str:
+    return run("ovs-vsctl", "--version").splitlines()[0].split()[-1]

@@ -1,7 +1,8 @@
 """The emulated network: Mininet switches, links with a rate and a delay, and cell sites."""
 
+import socket
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from ipaddress import IPv4Address
@@ -10,12 +11,12 @@ from typing import Any, TypeVar
 from mininet.link import Intf, Link
 from mininet.net import Mininet
 
-from detsfc.testbed.host.commands import run
 from detsfc.testbed.host.ownership import Owner
 from detsfc.testbed.network.datapaths import Datapath
 from detsfc.testbed.network.namespace import Namespace, veth
-from detsfc.testbed.network.nodes import OwnDaemonSwitch, OwnedNode
+from detsfc.testbed.network.nodes import OwnedNode
 from detsfc.testbed.network.shaping import qdisc_lines
+from detsfc.testbed.network.switches import Bridge, Daemon
 from detsfc.topology import Topology
 from detsfc.wiring import Wiring
 
@@ -29,12 +30,13 @@ SITE_INTERFACE = "uplink"
 
 @dataclass(frozen=True)
 class Fibre:
-    """A link as it is on the wire, after scaling."""
+    """A link as it is emulated, after scaling. ``loss`` is the share of frames that it drops."""
 
     a: str
     b: str
     rate_mbps: float
     delay_us: float
+    loss: float = 0.0
 
 
 class QuietMininet(Mininet):  # type: ignore[misc]
@@ -65,138 +67,109 @@ def in_parallel(job: Callable[[_T], object], items: Iterable[_T], width: int = 8
 
 
 class Network:
-    """Built in steps by the testbed, which calls ``release`` however far it came."""
+    """Built in steps by the testbed, which calls ``release`` however far it came.
+
+    Each link leads through the namespace ``links``, where it is delayed and shaped. Its interface
+    there has the name of the switch port that it faces.
+    """
 
     def __init__(
         self, owner: Owner, topology: Topology, fibres: list[Fibre], datapath: Datapath
     ) -> None:
-        self.wiring = Wiring(topology)
+        self.wiring, self.datapath = Wiring(topology), datapath
         self.fibres = fibres
-        self.switches: dict[str, OwnDaemonSwitch] = {}
-        self._owner, self._datapath = owner, datapath
-        self._net = QuietMininet(
-            switch=OwnDaemonSwitch, host=OwnedNode, link=_BatchedLink, intf=_Port
-        )
+        self.switches: dict[str, Bridge] = {}
+        self.daemons: list[Daemon] = []
+        self._owner = owner
+        self._net = QuietMininet(switch=Bridge, host=OwnedNode, link=_BatchedLink, intf=_Port)
         self._sites: dict[tuple[str, int], Namespace] = {}
         self._lock = threading.Lock()
 
     def build(self) -> None:
         """Makes the namespaces and the links between them."""
         self.control: Namespace = self._net.addHost("control", owner=self._owner).namespace
-        self.wire: Namespace = self._net.addHost("wire", owner=self._owner).namespace
+        self.links: Namespace = self._net.addHost("links", owner=self._owner).namespace
         for node, dpid in self.wiring.dpid.items():
-            self.switches[node] = self._net.addSwitch(f"s{dpid}", owner=self._owner)
+            # A daemon that forwards polls all its ports for each frame, so it gets one bridge.
+            if self.datapath == "userspace" or not self.daemons:
+                self.daemons.append(self._net.addHost(f"ovs{dpid}", Daemon, owner=self._owner))
+            self.switches[node] = self._net.addSwitch(f"s{dpid}", daemon=self.daemons[-1])
         for fibre in self.fibres:
-            ports = self.wiring.port[fibre.a, fibre.b], self.wiring.port[fibre.b, fibre.a]
-            ends = self.switches[fibre.a], self.switches[fibre.b]
-            self._net.addLink(*ends, *ports, intfName1=f"p{ports[0]}", intfName2=f"p{ports[1]}")
-        in_parallel(self._make_pairs, self.switches)
-        self.control.ip(
-            "link set lo up",
-            f"address add {CONTROLLER_ADDRESS}/32 dev lo",
-            *(
-                line
-                for dpid in self.wiring.dpid.values()
-                for line in (
-                    f"link set s{dpid} up",
-                    f"route add {CONTROLLER_ADDRESS + dpid}/32 dev s{dpid}",
-                )
-            ),
+            ends = (fibre.a, fibre.b), (fibre.b, fibre.a)
+            self._net.addLink(
+                *(self.switches[near] for near, _ in ends),
+                *(self.wiring.port[end] for end in ends),
+                intfName1=self.interface(*ends[0]),
+                intfName2=self.interface(*ends[1]),
+            )
+        in_parallel(self._make_pairs, enumerate(self.daemons, 1))
+        routes = (
+            f"link set {daemon.name} up\nroute add {CONTROLLER_ADDRESS + number} dev {daemon.name}"
+            for number, daemon in enumerate(self.daemons, 1)
         )
-        if self._datapath == "userspace":
-            self.wire.ip(*(f"link set {name} up" for name in self.delay_lines()))
-            self.wire.run(
-                "tc", "-batch", "-",
-                lines=(
-                    line
-                    for fibre, near, far in self._directions()
-                    for line in qdisc_lines(self._wire_end(near, far), fibre.rate_mbps, None)
-                ),
-            )  # fmt: skip
+        self.control.ip("link set lo up", f"address add {CONTROLLER_ADDRESS}/32 dev lo", *routes)
+        faces = {self.interface(near, far): fibre for fibre, near, far in self._directions()}
+        self.links.ip(*(f"link set {name} up" for name in faces))
+        shaping = (line for name in faces for line in qdisc_lines(name, faces[name].rate_mbps))
+        self.links.run("tc", "-batch", "-", lines=shaping)
 
-    def start(self) -> None:
+    def start(self, cores: Collection[int]) -> None:
         """Starts the switches, which then call the controller."""
-        empty = self._owner.folder / "empty.db"
-        run("ovsdb-tool", "create", str(empty))
-        database = empty.read_bytes()
-        in_parallel(lambda node: self._start_switch(node, database), self.switches)
+        target = f"tcp:{CONTROLLER_ADDRESS}:{CONTROLLER_PORT}"
+        in_parallel(lambda daemon: daemon.launch(self.datapath, target, cores), self.daemons)
 
-    def delay_lines(self) -> dict[str, tuple[str, int]]:
-        """For each interface of the wire namespace: where its frames leave, and how many ns on."""
-        return {
-            self._wire_end(near, far): (self._wire_end(far, near), round(fibre.delay_us * 1000))
+    def interface(self, near: str, far: str) -> str:
+        """The port of ``near`` that leads to ``far``."""
+        return self.switches[near].interface(self.wiring.port[near, far])
+
+    def delay_lines(self) -> list[tuple[int, str, int, float]]:
+        """For each way: the index that it enters on, the name that it leaves by, ns and loss."""
+        with self.links.entered():
+            index = {name: number for number, name in socket.if_nameindex()}
+        return [
+            (
+                index[self.interface(near, far)],
+                self.interface(far, near),
+                round(fibre.delay_us * 1000),
+                fibre.loss,
+            )
             for fibre, near, far in self._directions()
-            if self._datapath == "userspace"
-        }
-
-    def readers(self) -> dict[str, int]:
-        """For each interface of the wire namespace, the process of the switch behind it."""
-        return {
-            self._wire_end(near, far): self.switches[near].forwarder_pid
-            for _, near, far in self._directions()
-        }
+        ]
 
     def site(self, node: str, number: int) -> Namespace:
         """The host of a cell site, made on first use."""
         with self._lock:
             if (node, number) not in self._sites:
-                name = f"h{self.wiring.dpid[node]}x{number}"
+                name, switch = f"h{self.wiring.dpid[node]}x{number}", self.switches[node]
                 host: Namespace = self._net.addHost(name, owner=self._owner).namespace
-                self.switches[node].namespace.ip(veth(f"p{number}", SITE_INTERFACE, host))
+                switch.namespace.ip(veth(switch.interface(number), SITE_INTERFACE, host))
                 host.ip("link set lo up", f"link set {SITE_INTERFACE} up")
-                self.switches[node].add_ports([number])
+                switch.add_ports([number])
                 self._sites[node, number] = host
             return self._sites[node, number]
 
     def set_link(self, a: str, b: str, up: bool) -> None:
         """Cuts or restores a link. The controller hears of it from the switches alone."""
         for near, far in ((a, b), (b, a)):
-            port = self.wiring.port[near, far]
-            self.switches[near].namespace.ip(f"link set p{port} {'up' if up else 'down'}")
+            state = "up" if up else "down"
+            self.switches[near].namespace.ip(f"link set {self.interface(near, far)} {state}")
 
     def release(self) -> None:
-        for node in (*self._net.switches, *self._net.hosts):
+        for node in self._net.hosts:
             node.release()
 
-    def _directions(self, node: str | None = None) -> list[tuple[Fibre, str, str]]:
+    def _directions(self) -> list[tuple[Fibre, str, str]]:
         return [
             (fibre, near, far)
             for fibre in self.fibres
             for near, far in ((fibre.a, fibre.b), (fibre.b, fibre.a))
-            if node in (None, near)
         ]
 
-    def _wire_end(self, near: str, far: str) -> str:
-        return f"s{self.wiring.dpid[near]}p{self.wiring.port[near, far]}"
-
-    def _make_pairs(self, node: str) -> None:
-        dpid = self.wiring.dpid[node]
-        lines = [
-            veth("control", f"s{dpid}", self.control),
-            f"address add {CONTROLLER_ADDRESS + dpid} peer {CONTROLLER_ADDRESS} dev control",
-        ]
-        for fibre, near, far in self._directions(node):
-            name = f"p{self.wiring.port[near, far]}"
-            if self._datapath == "userspace":
-                lines.append(veth(name, self._wire_end(near, far), self.wire))
-            elif near == fibre.a:
-                peer = f"p{self.wiring.port[far, near]}"
-                lines.append(veth(name, peer, self.switches[far].namespace))
-        self.switches[node].namespace.ip(*lines)
-
-    def _start_switch(self, node: str, database: bytes) -> None:
-        switch = self.switches[node]
-        links = {self.wiring.port[near, far]: fibre for fibre, near, far in self._directions(node)}
-        target = f"tcp:{CONTROLLER_ADDRESS}:{CONTROLLER_PORT}"
-        if self._datapath == "kernel":
-            switch.namespace.ip(*(f"link set p{port} up" for port in links))
-        switch.launch(database, self._datapath, target, list(links))
-        if self._datapath == "kernel":
-            switch.namespace.run(
-                "tc", "-batch", "-",
-                lines=(
-                    line
-                    for port, fibre in links.items()
-                    for line in qdisc_lines(f"p{port}", fibre.rate_mbps, fibre.delay_us)
-                ),
-            )  # fmt: skip
+    def _make_pairs(self, numbered: tuple[int, Daemon]) -> None:
+        number, daemon = numbered
+        ports = (bridge.interface(port) for bridge in daemon.bridges for port in bridge.link_ports)
+        daemon.namespace.ip(
+            veth("control", daemon.name, self.control),
+            f"address add {CONTROLLER_ADDRESS + number} peer {CONTROLLER_ADDRESS} dev control",
+            *(veth(name, name, self.links) for name in ports),
+        )

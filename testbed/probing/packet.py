@@ -14,7 +14,7 @@ from scapy.layers.inet import IP, UDP  # noqa: E402
 from scapy.packet import Packet, bind_layers  # noqa: E402
 from scapy.utils import RawPcapWriter  # noqa: E402
 
-from detsfc.testbed.ends import PROBE_PORT  # noqa: E402
+from detsfc.testbed.endpoints import PROBE_PORT  # noqa: E402
 from detsfc.wiring import addresses  # noqa: E402
 
 _HEADER_BYTES = 28

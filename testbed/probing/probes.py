@@ -5,12 +5,12 @@ import threading
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from detsfc.testbed.ends import Ends
+from detsfc.testbed.endpoints import LOAD_PORT, Endpoints
 from detsfc.testbed.probing import packet as probe_packet
 from detsfc.testbed.probing.samples import Sample
 from detsfc.testbed.specs import ChainSpec
 from detsfc.testbed.workers.handle import Worker
-from detsfc.vnfs.frame import ETHERNET_BYTES, Parcel, trailer_bytes
+from detsfc.vnfs.frame import Frame
 
 _MIN_LOST_MS = 1000
 _RATE_SHARE = 0.8
@@ -27,20 +27,24 @@ class _Stream:
 class Probes:
     """``capture``, once set to a list, gathers each probe as it arrived, for a pcap file."""
 
-    def __init__(self, prober: Worker, on_speed: Callable[[int, float], None]) -> None:
+    def __init__(self, prober: Worker) -> None:
         self.capture: list[tuple[int, bytes]] | None = None
-        self._prober, self._on_speed = prober, on_speed
+        self._prober = prober
         self._streams: dict[int, _Stream] = {}
         self._lock = threading.RLock()
 
     def attach(
-        self, spec: ChainSpec, ends: Ends, keys: dict[int, bytes], deliver: Callable[[Sample], None]
+        self,
+        spec: ChainSpec,
+        endpoints: Endpoints,
+        keys: dict[int, bytes],
+        deliver: Callable[[Sample], None],
     ) -> None:
         """``keys`` has the key of each VNF. ``collect`` calls ``deliver``."""
         with self._lock:
             self._prober.call(
                 "add",
-                [ends.sender.fileno(), ends.tap.fileno()],
+                [endpoints.sender.fileno(), endpoints.tap.fileno()],
                 tag=spec.tag,
                 payload=probe_packet.payload(spec.tag, spec.packet_bytes).hex(),
                 turn_ns=round(2 * spec.budget_ms * 1e6),
@@ -85,12 +89,21 @@ class Probes:
         finally:
             self.capture = capture
 
-    def keep_gauge(self, gauge: int, calibrated_bytes_per_ms: float) -> None:
-        """Has ``watch_speed`` keep a gauge up to date."""
-        self._prober.call("keep_gauge", [gauge], calibrated=calibrated_bytes_per_ms)
+    def start_load(self, spec: ChainSpec, endpoints: Endpoints, rate_mbps: float) -> None:
+        """Has datagrams of the probes' size, and the probes with them, fill a rate."""
+        with endpoints.datagram_sockets(LOAD_PORT) as (sender, sink):
+            self._prober.call(
+                "start_load",
+                [sender.fileno(), sink.fileno()],
+                tag=spec.tag,
+                packet_bytes=spec.packet_bytes,
+                rate_mbps=rate_mbps,
+            )
 
-    def watch_speed(self, cpu: int | None) -> None:
-        self._prober.call("watch_speed", cpu=cpu)
+    def stop_load(self, tag: int) -> tuple[float, float] | None:
+        """What was offered and what was carried, in Mbit/s, if the chain had a load."""
+        rates = self._prober.call("stop_load", tag=tag)
+        return (rates[0], rates[1]) if rates else None
 
     def collect(self) -> set[int]:
         """Delivers the finished probes, and returns the tags that have more to come."""
@@ -99,8 +112,6 @@ class Probes:
                 answer = self._prober.call("collect")
                 for tag, sequence, sent_ns, received_ns, data in answer["probes"]:
                     self._finish(tag, sequence, sent_ns, received_ns, bytes.fromhex(data))
-                for instant_ns, speed in answer["speeds"]:
-                    self._on_speed(instant_ns, speed)
                 if not answer["more"]:
                     return set(answer["busy"])
 
@@ -117,8 +128,7 @@ class Probes:
 
 
 def least_interval_ms(spec: ChainSpec) -> float:
-    frame_bytes = ETHERNET_BYTES + spec.packet_bytes + trailer_bytes(len(spec.vnfs))
-    return frame_bytes * 8 / (spec.rate_mbps * _RATE_SHARE) / 1000
+    return spec.packet_bytes * 8 / (spec.rate_mbps * _RATE_SHARE) / 1000
 
 
 def read_sample(
@@ -130,17 +140,18 @@ def read_sample(
     data: bytes,
 ) -> Sample:
     """A probe is proven if it is the one sent, and each VNF has signed it once, in order."""
-    parcel = Parcel.parse(data)
-    if parcel is None:
+    frame = Frame.parse(data)
+    if frame is None:
         return Sample(sequence, sent_ns, received_ns, proven=False)
-    visits = parcel.proven_visits(keys)
+    visits = frame.proven_visits(keys)
     times = {index: (began_ns, ended_ns) for index, began_ns, ended_ns in visits}
     return Sample(
         sequence,
         sent_ns,
         received_ns,
-        parcel.egress_ns,
+        frame.egress_ns,
         tuple(times.get(index) for index in range(len(spec.vnfs))),
         proven=[index for index, _, _ in visits] == sorted(keys)
-        and probe_packet.identify(parcel.packet) == (spec.tag, sequence, sent_ns),
+        and probe_packet.identify(frame.packet) == (spec.tag, sequence, sent_ns),
+        waited_ns=frame.waited_ns,
     )

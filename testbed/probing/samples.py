@@ -1,4 +1,4 @@
-"""What probes and the host witness record. Instants are nanoseconds since the Unix epoch."""
+"""What probes and the stall monitors record. Instants are nanoseconds since the Unix epoch."""
 
 from dataclasses import dataclass, field
 
@@ -42,5 +42,3 @@ class HostRecord:
 
     watched_s: float = 0.0
     stalls: list[Stall] = field(default_factory=list)
-    speeds: list[tuple[int, float]] = field(default_factory=list)
-    """Instants, each with the speed of the VNFs' core as a share of its calibrated speed."""

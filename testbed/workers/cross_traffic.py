@@ -19,7 +19,7 @@ class CrossTraffic:
         self._running = True
         loop.at(self._began_ns, self._send)
 
-    def count(self, _data: bytes) -> None:
+    def count(self, _data: bytes, _came_ns: int) -> None:
         self._received += 1
 
     def rates(self) -> dict[str, float]:

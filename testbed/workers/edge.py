@@ -1,7 +1,8 @@
 """A chain's ingress and egress, between its two hosts and their cell sites' uplinks.
 
-The ingress stamps the time, holds the chain to its rate, and encodes for layer 1. The egress
-checks the gateway's MAC and, if asked, is the de-jitter buffer of RFC 8655.
+The ingress stamps the time, holds the chain to its rate, and encodes for layer 1. It also takes
+the first virtual link's b/eta, so that its own work lies inside that time. The egress waits out the
+last, checks the gateway's MAC and, if asked, is the de-jitter buffer of RFC 8655.
 """
 
 import os
@@ -13,16 +14,16 @@ from dataclasses import dataclass
 
 from detsfc.testbed.workers.loop import Loop
 from detsfc.vnfs.coding import Authenticator, Scrambler
-from detsfc.vnfs.frame import ETHERNET_BYTES, SCRAMBLED, Parcel, ip_length, trailer_bytes
-from detsfc.vnfs.ports import MAX_FRAME_BYTES, wait_until
+from detsfc.vnfs.frame import SCRAMBLED, Frame, ip_length
+from detsfc.vnfs.ports import MAX_FRAME_BYTES
 
 ETHERNET_HEADER = bytes.fromhex("0200000000020200000000010800")
 
 RELEASE_LEAD_NS = 300_000
 """How long before its deadline a held packet is let go. Delivery takes part of this."""
 
-_WAKE_LEAD_NS = 150_000
-_BURST = 32
+_BURST = 16
+"""Frames taken in at once. Those on their way go first, so a flood is dropped where it enters."""
 _BURST_BYTES = 3200
 _QUEUE_NS = 50_000_000
 _QUEUE_BYTES = 16_000
@@ -49,12 +50,11 @@ class Shaper:
 
 @dataclass
 class EdgeSettings:
-    """``ns_per_byte`` is the transmission delay of the virtual links that end at the egress."""
+    """``ns_per_byte`` is the transmission delay of each virtual link."""
 
     source_address: str
     destination_address: str
     key: str
-    vnfs: int
     layer1: bool
     gateway: bool
     rate_mbps: float
@@ -74,6 +74,8 @@ class Edge:
         self.counters: Counter[str] = Counter(entered=0, delivered=0, late=0, over_rate=0)
         self._loop, self._tunnels, self._uplinks = loop, tunnels, uplinks
         self._open = True
+        self._last_ns = [0, 0, 0]
+        """When a frame last left each side and the egress. A short one must not overtake it."""
         key = bytes.fromhex(settings.key)
         self._scrambler, self._authenticator = Scrambler(key), Authenticator(key)
         self.addresses = (
@@ -94,27 +96,27 @@ class Edge:
             self._loop.forget(tunnel)
             os.close(tunnel)
 
-    def leave(self, data: bytes) -> None:
+    def leave(self, data: bytes, came_ns: int) -> None:
         """Takes a packet that has crossed the chain."""
-        parcel = Parcel.parse(data)
-        if parcel is None:
+        frame = Frame.parse(data)
+        if frame is None:
             self.counters["no_trailer"] += 1
             return
-        if parcel.flags & SCRAMBLED:  # It skipped layer 1. Let the probe show that.
-            self._scrambler.decode(parcel)
-        if self._settings.gateway and not self._authenticator.verify(parcel):
+        if frame.flags & SCRAMBLED:  # It skipped layer 1. Let the probe show that.
+            self._scrambler.decode(frame)
+        if self._settings.gateway and not self._authenticator.verify(frame):
             self.counters["unauthenticated"] += 1
             return
-        arrived_ns = time.time_ns() + int(len(parcel.packet) * self._settings.ns_per_byte)
-        parcel.stamp_egress(arrived_ns)
-        deadline_ns = parcel.ingress_ns + self._settings.budget_ns
-        item = bytes(parcel), deadline_ns
-        if self._settings.hold and (release_ns := deadline_ns - RELEASE_LEAD_NS) > arrived_ns:
-            self._loop.at(max(release_ns - _WAKE_LEAD_NS, arrived_ns), self._release, item)
-        else:
-            self._loop.at(arrived_ns, self._deliver, item)
+        arrived_ns = came_ns + int(len(frame.packet) * self._settings.ns_per_byte)
+        frame.stamp_egress(arrived_ns)
+        deadline_ns = frame.ingress_ns + self._settings.budget_ns
+        release_ns = deadline_ns - RELEASE_LEAD_NS if self._settings.hold else 0
+        if release_ns > arrived_ns:
+            self.counters["held"] += 1
+        self._last_ns[2] = max(self._last_ns[2], arrived_ns, release_ns)
+        self._loop.at(self._last_ns[2], self._deliver, (bytes(frame), deadline_ns))
 
-    def leave_reply(self, data: bytes) -> None:
+    def leave_reply(self, data: bytes, _came_ns: int) -> None:
         self._write(0, data[: ip_length(data)])
 
     def _read(self, side: int, enter: Callable[[bytes, int], None]) -> None:
@@ -129,33 +131,29 @@ class Edge:
                 enter(packet, now_ns)
 
     def _enter(self, packet: bytes, now_ns: int) -> None:
-        parcel = Parcel(packet, now_ns)
+        frame = Frame(packet, now_ns)
         if self._settings.layer1:
-            self._scrambler.encode(parcel)
+            self._scrambler.encode(frame)
         self.counters["entered"] += 1
-        self._shape(0, bytes(parcel), len(packet) + trailer_bytes(self._settings.vnfs), now_ns)
+        self._shape(0, bytes(frame), len(packet), now_ns, self._settings.ns_per_byte)
 
     def _enter_reply(self, packet: bytes, now_ns: int) -> None:
         self.counters["replies"] += 1
-        self._shape(1, packet, len(packet), now_ns)
+        self._shape(1, packet, len(packet), now_ns, 0)
 
-    def _shape(self, side: int, data: bytes, size_bytes: int, now_ns: int) -> None:
-        departure_ns = self._shapers[side].departure_ns(now_ns, ETHERNET_BYTES + size_bytes)
+    def _shape(self, side: int, data: bytes, size: int, now_ns: int, ns_per_byte: float) -> None:
+        departure_ns = self._shapers[side].departure_ns(now_ns, size)
         if departure_ns is None:
             self.counters["over_rate"] += 1
         else:
-            self._loop.at(departure_ns, self._transmit, (side, ETHERNET_HEADER + data))
+            self._last_ns[side] = max(self._last_ns[side], departure_ns + int(size * ns_per_byte))
+            self._loop.at(self._last_ns[side], self._transmit, (side, ETHERNET_HEADER + data))
 
     def _transmit(self, item: tuple[int, bytes]) -> None:
         try:
             self._uplinks[item[0]].send(item[1])
         except OSError:
             self.counters["send_failures"] += 1
-
-    def _release(self, item: tuple[bytes, int]) -> None:
-        wait_until(item[1] - RELEASE_LEAD_NS)
-        self.counters["held"] += 1
-        self._deliver(item)
 
     def _deliver(self, item: tuple[bytes, int]) -> None:
         # The trailer goes along. The host's IP stack cuts it off, and a probe's tap reads it.

@@ -19,7 +19,7 @@ class Caller:
 
     def __init__(self, connection: socket.socket, name: str, last_words: Callable[[], str]) -> None:
         connection.settimeout(PATIENCE_S)
-        self._channel, self._name, self._last_words = Channel(connection), name, last_words
+        self._channel, self.name, self._last_words = Channel(connection), name, last_words
         self._lock = threading.Lock()
         self._numbers = itertools.count()
 
@@ -32,11 +32,11 @@ class Caller:
                 while (reply := self._channel.receive()[0])["id"] != number:
                     pass
         except TimeoutError:
-            raise DetsfcError(f"{self._name} did not answer within {PATIENCE_S:.0f} s") from None
+            raise DetsfcError(f"{self.name} did not answer within {PATIENCE_S:.0f} s") from None
         except (EOFError, OSError):
-            raise DetsfcError(f"{self._name} stopped: {self._last_words()}") from None
+            raise DetsfcError(f"{self.name} stopped: {self._last_words()}") from None
         if "error" in reply:
-            raise DetsfcError(f"{self._name} failed: {reply['error']}")
+            raise DetsfcError(f"{self.name} failed: {reply['error']}")
         return reply["result"]
 
     def hang_up(self) -> None:
@@ -57,12 +57,11 @@ class Worker(Caller):
         super().__init__(ours, f"the {module} process", lambda: owner.last_words(log))
         self.pid = self._process.pid
         cpus.pin(self.pid, cores)
-        if priority:
-            cpus.hurry(self.pid, priority)
+        self.realtime = bool(priority) and cpus.hurry(self.pid, priority)
 
     def check(self) -> None:
         if self._process.poll() is not None:
-            raise DetsfcError(f"{self._name} stopped: {self._last_words()}")
+            raise DetsfcError(f"{self.name} stopped: {self._last_words()}")
 
     def signal(self, number: int) -> None:
         self._process.send_signal(number)

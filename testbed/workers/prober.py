@@ -3,29 +3,23 @@
 import contextlib
 import random
 import socket
-import statistics
 import struct
 import time
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from detsfc.testbed.host.cpus import running_on
+from detsfc.testbed.workers.load import Load
 from detsfc.testbed.workers.loop import Loop
-from detsfc.vnfs.gauge import Gauge
 from detsfc.vnfs.ports import waiting_frames
-from detsfc.vnfs.work import clock_rate
 
 STAMP = struct.Struct("!IQ")
 STAMP_OFFSET = 8
 """Where the sequence number and the timestamp lie in a probe's payload."""
 
 _UDP_PAYLOAD = 28
-_GAP_NS = 2_000_000
-"""Between two probes in turn, for the switches to finish with the first."""
-_SPEED_PERIOD_NS = 8_000_000
-"""A turbo clock keeps one rate for as little as 20 ms, so nearly every probe gets a reading."""
-_RECORD_PERIOD_NS = 500_000_000
+_GAP_NS = 300_000, 1_300_000
+"""Between two probes in turn. It is random, to keep them out of step with the host's timer tick."""
 _MAX_REPLY_BYTES = 60_000
 
 
@@ -44,6 +38,7 @@ class _Stream:
     in_turn: bool = True
     due_ns: int = 0
     flying: dict[int, int] = field(default_factory=dict)
+    load: Load | None = None
 
 
 class Prober:
@@ -57,19 +52,8 @@ class Prober:
         self._streams: dict[int, _Stream] = {}
         self._finished: deque[tuple[int, int, int, int | None, str]] = deque()
         self._turn: tuple[int, int] | None = None
-        self._free_ns = self._wake_ns = self._speed_due_ns = self._record_due_ns = 0
-        self._speed_cpu: int | None = None
-        self._speeds: list[tuple[int, float]] = []
-        self._shares: list[float] = []
+        self._free_ns = self._wake_ns = 0
         self._random = random.Random(0)
-
-    def keep_gauge(self, gauge: int, *, calibrated: float) -> None:
-        self._gauge, self._calibrated = Gauge(gauge, writable=True), calibrated
-
-    def watch_speed(self, *, cpu: int | None) -> None:
-        """Times a piece of work on that core now and then, while no probe is on its way."""
-        self._speed_cpu = cpu
-        self._shares.clear()
 
     def add(self, sender: int, tap: int, *, tag: int, payload: str, **times_ns: Any) -> None:
         """A probe gives up its turn after ``turn_ns``, and counts as lost after ``lost_ns``."""
@@ -87,7 +71,16 @@ class Prober:
             stream.due_ns = time.time_ns() + interval_ns * place // len(tags)
         self._wake(time.time_ns())
 
+    def start_load(self, sender: int, sink: int, *, tag: int, **settings: Any) -> None:
+        sockets = socket.socket(fileno=sender), socket.socket(fileno=sink)
+        self._streams[tag].load = Load(self._loop, *sockets, **settings)
+
+    def stop_load(self, *, tag: int) -> tuple[float, float] | None:
+        load, self._streams[tag].load = self._streams[tag].load, None
+        return load.stop() if load else None
+
     def remove(self, *, tag: int) -> None:
+        self.stop_load(tag=tag)
         stream = self._streams.pop(tag)
         self._loop.forget(stream.tap.fileno())
         stream.sender.close()
@@ -101,9 +94,8 @@ class Prober:
         while self._finished and size < _MAX_REPLY_BYTES:
             probes.append(self._finished.popleft())
             size += len(probes[-1][-1]) + 80
-        speeds, self._speeds = self._speeds, []
         busy = [tag for tag, stream in self._streams.items() if stream.left != 0 or stream.flying]
-        return {"probes": probes, "more": bool(self._finished), "busy": busy, "speeds": speeds}
+        return {"probes": probes, "more": bool(self._finished), "busy": busy}
 
     def _wake(self, instant_ns: int) -> None:
         self._wake_ns = instant_ns
@@ -118,7 +110,6 @@ class Prober:
         active = [stream for stream in self._streams.values() if stream.left != 0]
         for stream in sorted(active, key=lambda stream: stream.due_ns):
             if self._earliest_ns(stream) <= time.time_ns():
-                self._check_speed()
                 self._send_one(stream)
         if waits := [self._earliest_ns(stream) for stream in active if stream.left != 0]:
             self._wake(min(waits))
@@ -130,6 +121,8 @@ class Prober:
         with contextlib.suppress(OSError):  # It then counts as lost.
             stream.sender.send(stream.payload)
         stream.flying[sequence] = sent_ns
+        if stream.load:
+            stream.load.make_way()
         stream.sequence += 1
         stream.left = None if stream.left is None else stream.left - 1
         stream.due_ns = sent_ns + stream.interval_ns
@@ -147,8 +140,7 @@ class Prober:
             del stream.flying[sequence]
             self._finished.append((stream.tag, sequence, sent_ns, received_ns, data.hex()))
             if self._turn == (stream.tag, sequence):
-                # A random gap keeps the probes out of step with the host's timer tick.
-                self._free_ns = received_ns + _GAP_NS + self._random.randrange(_GAP_NS // 2)
+                self._free_ns = received_ns + self._random.randrange(*_GAP_NS)
                 self._wake(time.time_ns())
 
     def _wait_on(self, probe: tuple[_Stream, int]) -> None:
@@ -161,20 +153,6 @@ class Prober:
         stream, sequence = probe
         if (sent_ns := stream.flying.pop(sequence, None)) is not None:
             self._finished.append((stream.tag, sequence, sent_ns, None, ""))
-
-    def _check_speed(self) -> None:
-        now_ns = time.time_ns()
-        if self._speed_cpu is None or now_ns < self._speed_due_ns:
-            return
-        if not any(stream.flying for stream in self._streams.values()):
-            with running_on([self._speed_cpu]):
-                self._shares.append(clock_rate() / self._calibrated)
-            self._gauge.write(self._shares[-1])
-            self._speed_due_ns = now_ns + _SPEED_PERIOD_NS
-            if now_ns >= self._record_due_ns:
-                self._speeds.append((now_ns, statistics.median(self._shares)))
-                self._shares.clear()
-                self._record_due_ns = now_ns + _RECORD_PERIOD_NS
 
 
 if __name__ == "__main__":

@@ -4,15 +4,11 @@ import os
 import select
 import sys
 
-from detsfc.vnfs.work import spend
-
 
 def _spin(channel: int, hog: bool) -> None:
     while not select.select((channel,), (), (), 0)[0]:
-        if hog:
-            spend(1 << 22)
-        else:
-            for _ in range(1000):
+        for _ in range(1000):
+            if not hog:
                 os.sched_yield()
 
 

@@ -9,13 +9,13 @@ import time
 
 from detsfc.vnfs.channel import Channel
 
-_PERIOD_NS = 1_000_000
 _STALL_NS = 500_000
 _MAX_STALLS_A_REPLY = 2000
 
 
-class Witness:
-    def __init__(self) -> None:
+class StallMonitor:
+    def __init__(self, period_ns: int) -> None:
+        self._period_ns = period_ns
         self._stalls: list[tuple[int, int]] = []
         self._watching = False
 
@@ -30,8 +30,9 @@ class Witness:
     def run(self, channel: Channel) -> None:
         watched = (channel.fileno(),)
         while True:
-            due_ns = time.time_ns() + _PERIOD_NS
-            called = select.select(watched, (), (), _PERIOD_NS / 1e9 if self._watching else None)[0]
+            due_ns = time.time_ns() + self._period_ns
+            timeout_s = self._period_ns / 1e9 if self._watching else None
+            called = select.select(watched, (), (), timeout_s)[0]
             now_ns = time.time_ns()
             if self._watching and now_ns - due_ns > _STALL_NS:
                 self._stalls.append((due_ns, now_ns))
@@ -42,4 +43,5 @@ class Witness:
 if __name__ == "__main__":
     with contextlib.suppress(EOFError):
         # The inherited descriptor's number may be too high for select.
-        Witness().run(Channel(socket.socket(fileno=os.dup(int(sys.argv[1])))))
+        _channel = Channel(socket.socket(fileno=os.dup(int(sys.argv[1]))))
+        StallMonitor(int(sys.argv[2]) * 1_000_000).run(_channel)

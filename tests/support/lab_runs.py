@@ -6,8 +6,10 @@ by a variable that they inherit from the test, not by the tool's own records.
 
 import contextlib
 import csv
+import ctypes
 import json
 import os
+import platform
 import re
 import secrets
 import subprocess
@@ -21,6 +23,7 @@ from detsfc.testbed.containers import engine
 from detsfc.testbed.host import ownership
 from detsfc.testbed.host.commands import wait_for
 from detsfc.testbed.network.namespace import Namespace
+from detsfc.testbed.network.xdp.bpf import SYSTEM_CALLS
 
 MARK = "DETSFC_TEST_HOST"
 CHAIN = "c a-b 0 1"
@@ -92,6 +95,17 @@ class Command:
         return self.output
 
 
+def bpf_objects():
+    """The ids of the kernel's BPF programs, maps and links."""
+    found = set()
+    for command in (11, 12, 31):  # BPF_PROG_GET_NEXT_ID, and those of maps and links.
+        ids = (ctypes.c_uint32 * 3)()
+        while ctypes.CDLL(None).syscall(SYSTEM_CALLS[platform.machine()], command, ids, 12) == 0:
+            found.add((command, ids[1]))
+            ids[0] = ids[1]
+    return found
+
+
 class Host:
     def __init__(self, folder, namespace, docker):
         self.folder, self.namespace, self.docker = folder, namespace, docker
@@ -103,7 +117,7 @@ class Host:
     def remember(self):
         """What the host has now is not the tool's."""
         self._known = self._listed()
-        self._network = self._network_now()
+        self._network, self._bpf = self._network_now(), bpf_objects()
 
     def start(self, *words, whole=False, **variables):
         program = _AS_INSTALLED if whole or words[0] != "run" else _CALIBRATING_BRIEFLY
@@ -133,6 +147,7 @@ class Host:
         assert [process.cmdline() for process in self.processes()] == []
         assert self._listed() == self._known
         assert self._network_now() == self._network
+        wait_for(lambda: not bpf_objects() - self._bpf, "the kernel to free BPF objects", 10)
         assert [path.name for path in ownership.STATE.iterdir()] == ["lock"]
 
     def results(self, folder=None):

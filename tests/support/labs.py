@@ -66,7 +66,7 @@ def probe(lab, chain, count=10, interval_ms=0):
 
 def assert_carries(lab, chain):
     """Each probe arrives, with the proof of each VNF in order."""
-    assert chain.running.ends.carries(PATIENCE_S)
+    assert chain.running.endpoints.carries(PATIENCE_S)
     samples = probe(lab, chain, 5)
     assert len(samples) == 5
     for sample in samples:
@@ -116,5 +116,5 @@ def sockets(chain, port, kind=socket.SOCK_DGRAM):
 
 def ofctl(dpid, command, *words):
     """Reads or changes a switch's table behind the controller's back."""
-    bridge = f"unix:{STATE}/run/s{dpid}/br0.mgmt"
+    bridge = f"unix:{STATE}/run/s{dpid}.mgmt"
     return run("ovs-ofctl", "-O", "OpenFlow13", "--no-names", command, bridge, *words)

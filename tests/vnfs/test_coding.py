@@ -4,7 +4,7 @@ import random
 import pytest
 
 from detsfc.vnfs.coding import Authenticator, Scrambler, gold_sequence
-from detsfc.vnfs.frame import AUTHENTICATED, SCRAMBLED, Parcel
+from detsfc.vnfs.frame import AUTHENTICATED, SCRAMBLED, Frame
 
 KEY = bytes(range(32))
 
@@ -51,36 +51,36 @@ def test_the_gold_sequence_is_the_standards(seed, length):
 @pytest.mark.parametrize("size", [20, 21, 512, 1500])
 def test_scrambling_spares_the_ip_header_and_decoding_undoes_it(size):
     packet = random.Random(size).randbytes(size)
-    parcel = Parcel(packet, 1)
-    Scrambler(KEY).encode(parcel)
+    frame = Frame(packet, 1)
+    Scrambler(KEY).encode(frame)
     sequence = bytes(20) + gold_sequence(0x00010203, size - 20)
-    assert parcel.packet == bytes(a ^ b for a, b in zip(packet, sequence, strict=True))
-    assert (parcel.flags, parcel.crc) == (SCRAMBLED, bitwise_crc32(packet))
-    assert Scrambler(KEY).decode(parcel)
-    assert (parcel.packet, parcel.flags) == (packet, 0)
+    assert frame.packet == bytes(a ^ b for a, b in zip(packet, sequence, strict=True))
+    assert (frame.flags, frame.crc) == (SCRAMBLED, bitwise_crc32(packet))
+    assert Scrambler(KEY).decode(frame)
+    assert (frame.packet, frame.flags) == (packet, 0)
 
 
 def test_the_crc_catches_every_flipped_bit_and_another_chains_key():
-    scrambler, sent = Scrambler(KEY), Parcel(random.Random(2).randbytes(64), 1)
+    scrambler, sent = Scrambler(KEY), Frame(random.Random(2).randbytes(64), 1)
     scrambler.encode(sent)
     for bit in range(8 * 64):
-        assert not scrambler.decode(Parcel(flipped(sent.packet, bit), 1, SCRAMBLED, crc=sent.crc))
+        assert not scrambler.decode(Frame(flipped(sent.packet, bit), 1, SCRAMBLED, crc=sent.crc))
     assert not Scrambler(KEY[::-1]).decode(sent)
 
 
 def test_the_mac_is_hmac_sha256_128_of_the_ingress_time_and_the_packet():
-    parcel = Parcel(b"any packet", 0x0102030405060708)
-    Authenticator(KEY).sign(parcel)
-    assert parcel.mac == longhand_hmac_sha256(KEY, b"\1\2\3\4\5\6\7\10any packet")[:16]
-    assert parcel.flags == AUTHENTICATED
-    assert Authenticator(KEY).verify(parcel)
+    frame = Frame(b"any packet", 0x0102030405060708)
+    Authenticator(KEY).sign(frame)
+    assert frame.mac == longhand_hmac_sha256(KEY, b"\1\2\3\4\5\6\7\10any packet")[:16]
+    assert frame.flags == AUTHENTICATED
+    assert Authenticator(KEY).verify(frame)
 
 
 def test_a_packet_that_was_changed_replayed_or_never_signed_does_not_verify():
-    authenticator, parcel = Authenticator(KEY), Parcel(bytes(40), 5)
-    assert not authenticator.verify(Parcel(bytes(40), 5, AUTHENTICATED, mac=bytes(16)))
-    authenticator.sign(parcel)
+    authenticator, frame = Authenticator(KEY), Frame(bytes(40), 5)
+    assert not authenticator.verify(Frame(bytes(40), 5, AUTHENTICATED, mac=bytes(16)))
+    authenticator.sign(frame)
     for bit in range(8 * 40):
-        assert not authenticator.verify(Parcel(flipped(parcel.packet, bit), 5, mac=parcel.mac))
-    assert not authenticator.verify(Parcel(parcel.packet, 6, mac=parcel.mac))
-    assert not Authenticator(KEY[::-1]).verify(parcel)
+        assert not authenticator.verify(Frame(flipped(frame.packet, bit), 5, mac=frame.mac))
+    assert not authenticator.verify(Frame(frame.packet, 6, mac=frame.mac))
+    assert not Authenticator(KEY[::-1]).verify(frame)

@@ -5,7 +5,7 @@ import pytest
 from scapy.layers.inet import ICMP, IP, TCP, UDP, IPOption_NOP, fragment
 
 from detsfc.vnfs.coding import Authenticator, Scrambler
-from detsfc.vnfs.frame import Parcel
+from detsfc.vnfs.frame import Frame
 from detsfc.vnfs.functions import Firewall, Ids, build, check_options, explain
 
 KEY = bytes(range(32))
@@ -99,11 +99,11 @@ def test_the_default_chain_decodes_filters_signs_and_counts():
     chain = [build(kind, {}, KEY, counters) for kind in ("layer1", "firewall", "ids", "gateway")]
 
     def crosses(packet, key=KEY):
-        parcel = Parcel(bytes(packet), 7)
-        Scrambler(key).encode(parcel)
-        if not all(act(parcel) for act in chain):
+        frame = Frame(bytes(packet), 7)
+        Scrambler(key).encode(frame)
+        if not all(act(frame) for act in chain):
             return False
-        assert parcel.packet == bytes(packet) and Authenticator(KEY).verify(parcel)
+        assert frame.packet == bytes(packet) and Authenticator(KEY).verify(frame)
         return True
 
     assert crosses(ip() / TCP(dport=80) / b"GET /")
@@ -124,9 +124,9 @@ def test_a_users_class_gets_its_options_and_may_count_and_change_the_packet():
         counters,
         ttl=9,
     )
-    parcel = Parcel(bytes(ip() / ICMP()), 1)
-    assert act(parcel)
-    assert type(parcel.packet) is bytes and IP(parcel.packet).ttl == 9
+    frame = Frame(bytes(ip() / ICMP()), 1)
+    assert act(frame)
+    assert type(frame.packet) is bytes and IP(frame.packet).ttl == 9
     assert counters == {"starts": 1, "bytes": 28}
 
 
@@ -146,7 +146,7 @@ def test_a_users_class_gets_its_options_and_may_count_and_change_the_packet():
 def test_a_users_mistake_is_explained(returned, cause):
     act = own(f"  def process(self, packet): return {returned}")
     with pytest.raises((TypeError, ValueError, ZeroDivisionError, ImportError)) as caught:
-        act(Parcel(bytes(ip() / ICMP()), 1))
+        act(Frame(bytes(ip() / ICMP()), 1))
     assert cause in explain(caught.value)
 
 
@@ -156,4 +156,4 @@ def test_a_class_must_be_a_network_function_that_defines_process():
     ):
         own("  pass\nclass Own: pass")
     with pytest.raises(NotImplementedError, match="Own defines no process"):
-        own("  def proces(self, packet): pass")(Parcel(bytes(ip()), 1))
+        own("  def proces(self, packet): pass")(Frame(bytes(ip()), 1))

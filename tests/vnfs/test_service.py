@@ -10,8 +10,9 @@ import pytest
 from scapy.layers.inet import IP, UDP
 
 from detsfc.vnfs.channel import Channel
-from detsfc.vnfs.frame import LOST_TRAILER, Parcel
+from detsfc.vnfs.frame import LOST_TRAILER, Frame
 from detsfc.vnfs.ports import SO_TIMESTAMPNS
+from detsfc.vnfs.timing import MOST_LEAD_NS
 
 HEADER = bytes.fromhex("0200000000020200000000010800")
 KEY = b"k" * 16
@@ -62,17 +63,17 @@ class Vnf:
 
     def start(self, kind, options=None, **changes):
         keys = {"index": 3, "chain_key": KEY.hex(), "visit_key": KEY.hex()}
-        times = {"ns_per_byte": 0, "paced_ns": None, "work_bytes": 0, "thread_cpus": []}
+        times = {"ns_per_byte": 0, "service_ns": 0, "paced": False, "cpus": []}
         settings = keys | times | changes
         return self.call("start", self._ports, kind=kind, options=options or {}, **settings)
 
     def send(self, packet):
-        self.inlet.send(HEADER + bytes(Parcel(packet, time.time_ns())))
+        self.inlet.send(HEADER + bytes(Frame(packet, time.time_ns())))
 
     def receive(self):
         frame = self.outlet.recv(2048)
         assert frame.startswith(HEADER)
-        return Parcel.parse(frame[len(HEADER) :])
+        return Frame.parse(frame[len(HEADER) :])
 
     def counters(self):
         counted = self.call("take_counters")["counters"]
@@ -85,17 +86,17 @@ def vnf():
         yield Vnf(stack)
 
 
-@pytest.mark.parametrize("paced_ns", [None, 30_000_000])
-def test_a_packet_leaves_stamped_once_its_last_bit_is_in_and_it_is_served(vnf, paced_ns):
-    vnf.start("firewall", ns_per_byte=200_000, paced_ns=paced_ns)
+@pytest.mark.parametrize("paced", [False, True])
+def test_a_packet_leaves_stamped_once_its_last_bit_is_in_and_it_is_served(vnf, paced):
+    vnf.start("firewall", ns_per_byte=200_000, service_ns=30_000_000, paced=paced)
     packet = datagram(bytes(72))
     vnf.send(datagram(port=137))
     vnf.send(packet)
-    parcel = vnf.receive()
-    ((index, began_ns, ended_ns),) = parcel.proven_visits({3: KEY})
-    assert (parcel.packet, index) == (packet, 3)
-    assert began_ns - parcel.ingress_ns >= 100 * 200_000
-    assert ended_ns - began_ns >= (paced_ns or 0)
+    frame = vnf.receive()
+    ((index, began_ns, ended_ns),) = frame.proven_visits({3: KEY})
+    assert (frame.packet, index) == (packet, 3)
+    assert began_ns - frame.ingress_ns >= 100 * 200_000
+    assert ended_ns - began_ns >= 30_000_000 - MOST_LEAD_NS
     assert vnf.counters() == {"received": 2, "forwarded": 1, "dropped": 1, "denied": 1}
     assert vnf.counters() == {}
 
@@ -123,7 +124,7 @@ def test_a_function_that_cannot_start_says_where(vnf):
     assert refusal == "OSError: no licence (own.py, line 2)"
 
 
-def test_an_escort_ignores_an_images_chatter_but_not_a_lost_trailer(vnf):
+def test_a_sidecar_ignores_an_images_chatter_but_not_a_lost_trailer(vnf):
     vnf.start("image")
     multicast, arp = b"\1" + HEADER[1:], HEADER[:12] + b"\x08\x06"
     for header, fault in ((multicast, ""), (arp, ""), (HEADER, LOST_TRAILER)):

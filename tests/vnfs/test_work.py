@@ -1,51 +1,53 @@
-import hashlib
-import json
-import os
-import subprocess
-import sys
+"""Synthetic service is CPU time, on each of a VNF's cores."""
 
+import multiprocessing
+import os
+import time
+
+import psutil
 import pytest
 
-from detsfc.vnfs import work
+from detsfc.vnfs.work import Helpers, burn_until, served_ns
 
-# In a process of its own, because a crew pins its caller and its threads never end.
-CREW = """
-import json, os, sys, threading, time
-from detsfc.vnfs import work
-
-def spend(work_bytes):
-    if threading.current_thread() is not threading.main_thread():
-        time.sleep(0.02)
-    done.append([work_bytes, sorted(os.sched_getaffinity(0))])
-
-done, work.spend = [], spend
-crew = work.Crew(3_000_000, json.loads(sys.argv[1]))
-for _ in range(3):
-    done.clear()
-    crew.work()
-    print(json.dumps(sorted(done)))
-"""
+WORK_NS = 200_000_000
 
 
-def crew_rounds(cpus):
-    words = [sys.executable, "-c", CREW, json.dumps(cpus)]
-    output = subprocess.run(words, capture_output=True, check=True, timeout=60).stdout
-    return [json.loads(line) for line in output.splitlines()]
+def serve(cpus, results):
+    helpers = Helpers(cpus)
+    until_ns = time.thread_time_ns() + WORK_NS
+    helpers.begin(until_ns)
+    burn_until(until_ns)
+    helpers.join()
+    own = psutil.Process()
+    seen = [(p.cpu_affinity(), sum(p.cpu_times()[:2])) for p in (own, *own.children())]
+    helpers.close()
+    results.put((seen, own.children() == []))
 
 
-@pytest.mark.parametrize("amount", [0, 1, 2**20 - 1, 2**20, 2**20 + 1, 3_500_000])
-def test_the_work_is_a_hash_of_exactly_so_many_bytes(amount, monkeypatch):
-    digest, expected = hashlib.sha1(), hashlib.sha1(bytes(amount))
-    monkeypatch.setattr(hashlib, "md5", lambda **_: digest)
-    work.spend(amount)
-    assert digest.digest() == expected.digest()
+def served(cpus):
+    context = multiprocessing.get_context("fork")
+    results = context.Queue()
+    context.Process(target=serve, args=(cpus, results)).start()
+    return results.get(timeout=60)
 
 
-def test_each_core_has_done_its_share_when_the_crew_returns():
-    allowed = sorted(os.sched_getaffinity(0))
-    cpus = [allowed[-1], allowed[0], allowed[-1]]
-    assert crew_rounds(cpus) == [[[3_000_000, [cpu]] for cpu in sorted(cpus)]] * 3
+def test_each_core_has_done_its_share_when_the_helpers_have_joined():
+    cpus = (sorted(os.sched_getaffinity(0)) * 3)[:3]
+    seen, all_ended = served(cpus)
+    assert [affinity for affinity, _ in seen] == [[cpu] for cpu in cpus]
+    assert [cpu_s for _, cpu_s in seen] == pytest.approx([WORK_NS / 1e9] * 3, abs=0.04)
+    assert all_ended
 
 
-def test_a_crew_with_no_cores_works_alone_and_is_not_pinned():
-    assert crew_rounds([]) == [[[3_000_000, sorted(os.sched_getaffinity(0))]]] * 3
+def test_with_no_cores_it_works_alone_and_is_not_pinned():
+    ((affinity, _),), _ = served([])
+    assert affinity == sorted(os.sched_getaffinity(0))
+
+
+def test_a_wait_for_the_core_is_not_taken_for_service():
+    since_ns, rested_cpu_ns = time.time_ns(), time.thread_time_ns()
+    time.sleep(0.05)
+    assert served_ns(since_ns, rested_cpu_ns) < 5_000_000
+    burn_until(rested_cpu_ns + 20_000_000)
+    assert served_ns(since_ns, rested_cpu_ns) >= 20_000_000
+    assert served_ns(time.time_ns() + 10**9, rested_cpu_ns) == 0

@@ -49,7 +49,12 @@ def run(
     scenario: Annotated[
         Path | None, typer.Option(help="A scenario file for a named experiment.")
     ] = None,
+    load: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Traffic beside the probes, of each chain's rate."),
+    ] = None,
     service: options.Service = None,
+    priority: options.Priority = None,
     runtime: options.Runtime = None,
     datapath: options.Datapath = None,
     controller: options.Controller = None,
@@ -100,7 +105,9 @@ def run(
         probes=probes,
         seed=seed,
         arms=[Arm(name, guard, hold) for name in names] or None,
+        load=load,
         service=service,
+        priority=priority,
         runtime=runtime,
         datapath=datapath,
         controller=controller,

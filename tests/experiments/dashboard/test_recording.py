@@ -30,7 +30,6 @@ def test_a_long_lecture_keeps_the_newest_probes_and_says_what_it_let_go():
     for tick in range(5000):
         chance.choice(runs).samples.append(Sample(tick, tick * MS, (tick + 1) * MS))
         measurement.host.stalls.append(Stall(0, tick * MS, tick * MS + 1))
-        measurement.host.speeds.append((tick * MS, 1.0))
         recording.trim(runs)
         assert sum(len(run.samples) for run in runs) < 250
 
@@ -39,7 +38,7 @@ def test_a_long_lecture_keeps_the_newest_probes_and_says_what_it_let_go():
     kept = sorted(sample.sequence for run in saved.chains for sample in run.samples)
     assert kept == list(range(kept[0], 5000)) and len(kept) >= 180
     assert f"oldest {kept[0]:,} probes" in saved.warnings[0]
-    assert len(saved.host.stalls) == len(saved.host.speeds) == len(kept)
+    assert len(saved.host.stalls) == len(kept)
     assert round(saved.host.watched_s * 1000) == len(kept)
 
 

@@ -79,8 +79,8 @@ def test_more_switches_or_chains_than_the_testbed_numbers_are_refused():
     [
         ({"cores": 1}, {}, "one core"),
         ({"load": 6.0}, {}, "Stop them"),
-        ({}, {"budget_ms": 1}, "--time-scale 10"),
-        ({}, {"probes": 10_000}, "50 minutes"),
+        ({}, {"budget_ms": 1}, "--time-scale 4"),
+        ({}, {"probes": 10_000}, "43 minutes"),
     ],
 )
 def test_a_run_that_will_work_poorly_gets_one_warning(host, state, wishes, advice):

@@ -17,7 +17,11 @@ def kill_own(word):
 
 @pytest.mark.parametrize(
     ("word", "name"),
-    [("s2/ovs-vswitchd", "ovs-vswitchd of switch s2"), ("workers.fabric", "the fabric process")],
+    [
+        ("ovs1.ovs-vswitchd", "the switches' ovs-vswitchd"),
+        ("workers.forwarder", "the forwarder process"),
+        ("workers.flow_cache", "the flow_cache process"),
+    ],
 )
 def test_a_process_that_forwards_is_named_when_it_dies(word, name):
     with labs.small_lab([("a", "b", 1)], labs.FIREWALL_AND_GATEWAY, runtime="process") as lab:

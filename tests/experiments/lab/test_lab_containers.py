@@ -1,6 +1,6 @@
 """The default chain in containers, with ordinary traffic through it."""
 
-import os
+import dataclasses
 import random
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +11,6 @@ import pytest
 
 from detsfc.errors import DetsfcError
 from detsfc.testbed.containers import engine
-from detsfc.testbed.probing.calibration import Calibration
 from detsfc.wiring import vnf_ports
 
 pytestmark = pytest.mark.testbed
@@ -98,7 +97,7 @@ def test_a_deployment_that_fails_half_way_is_rolled_back_whole(lab, chain, block
     tag, network = chain.tag + 1, lab.emulator.network
     namespace, name = network.site("c", 1), f"chain{tag}"
     if blocked == "a VNF's port":
-        namespace, name = network.switches["b"].namespace, f"p{vnf_ports(tag, 2)[1]}"
+        namespace, name = network.switches["b"].namespace, f"s2p{vnf_ports(tag, 2)[1]}"
     before = lab.control.status()
     namespace.ip(f"link add {name} type veth peer name blocker")
     with pytest.raises((DetsfcError, OSError)):
@@ -115,7 +114,7 @@ def test_a_deployment_that_fails_half_way_is_rolled_back_whole(lab, chain, block
 def test_the_audit_finds_a_stray_container_and_a_stray_port(lab, chain):
     client, switch = lab.emulator.runtime.client, lab.emulator.network.switches["b"]
     stray = lab.emulator.runtime.start(lab.emulator.cores.vnfs[:1], 0.1)
-    switch.namespace.ip("link add p20000 type veth peer name other")
+    switch.namespace.ip("link add s2p20000 type veth peer name other")
     try:
         assert lab.audit() == [
             "switch b has a stray VNF port 20000",
@@ -140,17 +139,22 @@ def test_a_stopped_vnf_stops_its_chain_and_no_other(lab, chain):
     assert lab.audit() == []
 
 
-@pytest.mark.parametrize("guard", [False, True])
-def test_only_a_guarded_chain_has_real_time_vnfs(lab, guard, monkeypatch):
-    monkeypatch.setattr(lab, "calibration", Calibration(service_factor=1.1))
-    request = labs.request_on("a-b", "0011")
-    lab.add(request, "det-sfcd", guard=guard)
-    try:
-        instances = lab.chains[request.id].running.instances.values()
-        policies = {os.sched_getscheduler(each.sandboxes[0].pid) for each in instances}
-        labs.assert_carries(lab, lab.chains[request.id])
-    finally:
-        lab.chains[request.id].remove()
-    allowed = lab.emulator.realtime and len(lab.emulator.cores.all) > 1
-    realtime = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
-    assert policies == {realtime if guard and allowed else os.SCHED_OTHER}
+def test_kept_containers_serve_the_next_chain_with_its_limits(lab, monkeypatch):
+    programs, client = lab.emulator.programs, lab.emulator.runtime.client
+    monkeypatch.setattr(programs, "keeping", True)
+
+    def containers(chain):
+        return {instance.sandboxes[0].name for instance in chain.instances.values()}
+
+    first = labs.add(lab, "a-b-c", "0112")
+    kept = containers(first)
+    first.remove()
+    assert lab.audit() == []
+    request = dataclasses.replace(labs.request_on("c-b", "0001"), memory_gb=2.0)
+    second = lab.add(request, labs.AS_NAMED)
+    assert containers(second) == kept
+    labs.assert_carries(lab, second)
+    assert {client.api.inspect_container(name)["HostConfig"]["Memory"] for name in kept} == {2**29}
+    programs.keeping = False
+    second.remove()
+    assert not kept & {name[:12] for name in engine.labelled(client)}

@@ -4,6 +4,8 @@ import labs
 import psutil
 import pytest
 
+from detsfc.vnfs.timing import MOST_LEAD_NS
+
 pytestmark = pytest.mark.testbed
 
 
@@ -25,9 +27,9 @@ def test_the_time_scale_stretches_every_stage_and_the_budget(lab, chain):
     firewall_ms, link_ms, gateway_ms = 57.5, 50, 200
     for sample in samples:
         (began, left), (came, ended) = sample.visits
-        assert left - began >= firewall_ms * 1e6 - 1000
-        assert came - left >= link_ms * 1e6 - 1000
-        assert ended - came >= gateway_ms * 1e6 - 1000
+        assert left - began >= firewall_ms * 1e6 - MOST_LEAD_NS
+        assert came - left >= link_ms * 1e6 - MOST_LEAD_NS
+        assert ended - came >= gateway_ms * 1e6 - MOST_LEAD_NS
     assert labs.least_ms(samples) < 1.25 * (firewall_ms + link_ms + gateway_ms)
     assert chain.run.budget_ms == 400
 

@@ -27,9 +27,11 @@ def test_jitter_repeats_a_request_at_each_rate_and_budget(host):
 
 
 def test_pinning_measures_a_chain_with_and_without_a_hog(host):
-    chains = conduct(host, "pinning", "--chains", 1, "--probes", 10)["chains"]
+    chains = conduct(host, "pinning", "--chains", 1, "--probes", 10, "--time-scale", 5)["chains"]
     assert [chain["arm"].split(",")[0] for chain in chains] == ["pinned", "pinned", "unpinned"]
     assert [chain["received"] for chain in chains] == [10, 10, 10]
+    calm, _, crowded = (chain["median_ms"] for chain in chains)
+    assert crowded > 1.2 * calm
 
 
 def test_congestion_fills_the_links_and_the_reserved_chain_loses_nothing(host):

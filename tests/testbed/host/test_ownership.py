@@ -12,7 +12,7 @@ import pytest
 if sys.platform != "linux":
     pytest.skip("the testbed needs Linux", allow_module_level=True)
 
-from lab_runs import ENDLESS, own_host
+from lab_runs import ENDLESS, bpf_objects, own_host
 
 from detsfc.testbed.containers.image import ensure_image
 from detsfc.testbed.host import commands, ownership
@@ -84,6 +84,7 @@ def test_clean_removes_a_half_started_network(host):
 
 @pytest.mark.testbed
 def test_the_next_run_clears_up_and_keeps_others_out_until_it_is_killed_too(host):
+    before = bpf_objects()
     crash(host.start(*ENDLESS, whole=True).reach("calibrating"))
     left = host.processes()
     run = host.start(*ENDLESS).reach("probing")
@@ -98,6 +99,8 @@ def test_the_next_run_clears_up_and_keeps_others_out_until_it_is_killed_too(host
     so_far = host.packets_delivered()
     run.until(lambda: host.packets_delivered() > so_far + 10)
 
+    if "xdp datapath" in run.output:
+        assert bpf_objects() - before
     crash(run)
     assert "1 container" in host.start("clean").ends_with(0)
     host.assert_nothing_is_left()

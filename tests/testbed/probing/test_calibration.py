@@ -6,6 +6,7 @@ from itertools import accumulate
 
 import pytest
 
+from detsfc.stages import Stage
 from detsfc.testbed.probing.calibration import Calibration, Trial, fit
 from detsfc.testbed.probing.samples import Sample, Stall
 
@@ -13,6 +14,17 @@ ENTRY_MS, HOP_MS, EXIT_MS, LINK_MS, SERVICE_MS = 0.30, 0.20, 0.15, 0.25, 0.05
 STAGES_MS = (0.1, 2.0, 0.3, 2.0, 0.2, 4.0, 0.6)
 LINKS = ((0, 1, 0, 1), (0, 1, 2, 2), (1, 0, 3, 4))
 SECOND_NS = 10**9
+
+
+def modeled(links):
+    return [
+        Stage("vnf", "", ms) if index % 2 else Stage("link", "", ms, links[index // 2])
+        for index, ms in enumerate(STAGES_MS)
+    ]
+
+
+def predicted_ms(calibration, links):
+    return [stage.predicted_ms for stage in calibration.predict(modeled(links))]
 
 
 def true_stages_ms(links):
@@ -36,7 +48,7 @@ def trials(extra_ms=lambda sequence, stage: 0.0):
         stages = enumerate(true_stages_ms(links))
         return sample(sequence, [ms + extra_ms(sequence, stage) for stage, ms in stages])
 
-    return [Trial(STAGES_MS, links, [probe(n, links) for n in range(100)]) for links in LINKS]
+    return [Trial(modeled(links), [probe(n, links) for n in range(100)]) for links in LINKS]
 
 
 def every_tenth_is_4_ms_late(sequence, stage):
@@ -46,78 +58,52 @@ def every_tenth_is_4_ms_late(sequence, stage):
 def test_known_overheads_are_recovered_and_predict_an_unseen_path():
     fitted = fit(trials(), [], 0.99)
     unseen = (5, 0, 0, 7)
-    assert fitted.predicted_ms(STAGES_MS, unseen) == pytest.approx(true_stages_ms(unseen))
-    assert fitted.per_link_ms == pytest.approx(LINK_MS)
-    assert (fitted.service_factor, fitted.overhead_factor) == pytest.approx((1, 1))
+    assert predicted_ms(fitted, unseen) == pytest.approx(true_stages_ms(unseen))
+    assert (fitted.per_link_ms, fitted.spread_ms) == pytest.approx((LINK_MS, 0), abs=1e-6)
     assert fitted.probes == 300
 
 
-@pytest.mark.parametrize("time_scale", [1, 10])
-def test_the_margin_sets_aside_what_the_prediction_adds(time_scale):
-    margin = fit(trials(), [], 0.99).margin(time_scale)
-    added_ms = sum(true_stages_ms((2, 0, 3, 1))) - sum(STAGES_MS)
+@pytest.mark.parametrize(("factor", "least_ms", "time_scale"), [(1, 0, 1), (1.5, 2, 10)])
+def test_the_margin_sets_aside_what_the_prediction_adds(factor, least_ms, time_scale):
+    margin = fit(trials(), [], 0.99).margin(factor, least_ms, time_scale)
+    added_ms = factor * (sum(true_stages_ms((2, 0, 3, 1))) - sum(STAGES_MS)) + least_ms
     assert margin.overhead_ms(links=6, vnfs=3) == pytest.approx(added_ms / time_scale)
 
 
-# The shortest path has the least overhead, so 4 ms are the largest share of that.
-WORST_FACTOR = 1 + 4 / (sum(true_stages_ms(LINKS[0])) - sum(STAGES_MS))
-
-
-@pytest.mark.parametrize(("quantile", "factor"), [(0.85, 1.0), (0.99, WORST_FACTOR)])
-def test_the_guard_covers_its_quantile_and_outliers_move_no_median(quantile, factor):
+@pytest.mark.parametrize(("quantile", "spread_ms"), [(0.85, 0), (0.99, 4)])
+def test_the_spread_covers_its_quantile_and_outliers_move_no_median(quantile, spread_ms):
     fitted = fit(trials(every_tenth_is_4_ms_late), [], quantile)
-    assert (fitted.service_factor, fitted.overhead_factor) == pytest.approx((1, factor))
-    assert fitted.predicted_ms(STAGES_MS, LINKS[0]) == pytest.approx(true_stages_ms(LINKS[0]))
+    assert fitted.spread_ms == pytest.approx(spread_ms, abs=1e-6)
+    assert predicted_ms(fitted, LINKS[0]) == pytest.approx(true_stages_ms(LINKS[0]))
 
 
-def test_slow_service_raises_the_guard_on_service_alone():
-    fitted = fit(trials(lambda n, stage: 4.0 * (n % 10 == 0 and stage == 3)), [], 0.99)
-    assert (fitted.service_factor, fitted.overhead_factor) == pytest.approx((1 + 4 / 8, 1))
-
-
-def test_a_slow_spell_of_the_switches_is_covered_for_a_chain_with_little_service():
-    fitted = fit(trials(lambda n, stage: 0.2 * (n < 10 and stage % 2 == 0)), [], 0.99)
-    in_spell_ms = sum(true_stages_ms(LINKS[0])) - sum(STAGES_MS) + 4 * 0.2
-    assert fitted.margin().overhead_ms(sum(LINKS[0]), vnfs=3) == pytest.approx(in_spell_ms)
-
-
-def test_probes_that_met_a_stall_stay_out_of_the_guard_unless_all_did():
+def test_probes_that_met_a_stall_stay_out_of_the_spread_unless_all_did():
     late = trials(every_tenth_is_4_ms_late)
     stalls = [Stall(0, s.sent_ns + 1000, s.sent_ns + 4_001_000) for s in late[0].samples[::10]]
-    assert fit(late, stalls, 0.99).overhead_factor == pytest.approx(1)
-    assert fit(late, [Stall(0, 0, 200 * SECOND_NS)], 0.99).overhead_factor == pytest.approx(
-        WORST_FACTOR
-    )
+    assert fit(late, stalls, 0.99).spread_ms == pytest.approx(0, abs=1e-6)
+    assert fit(late, [Stall(0, 0, 200 * SECOND_NS)], 0.99).spread_ms == pytest.approx(4)
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_under_skewed_noise_half_of_the_probes_beat_the_prediction(seed):
+def test_under_skewed_noise_half_beat_the_prediction_and_the_quantile_fits_the_margin(seed):
     noise = random.Random(seed)
     noisy = trials(lambda *_: noise.expovariate(5))
     fitted = fit(noisy, [], 0.9)
-    excess_ms = [
-        sample.latency_ms - sum(fitted.predicted_ms(STAGES_MS, trial.links))
-        for trial in noisy
-        for sample in trial.samples
+    probes = [
+        (links, each.latency_ms)
+        for links, trial in zip(LINKS, noisy, strict=True)
+        for each in trial.samples
     ]
-    margin = fitted.margin()
-    within_service, within_overhead = [], []
-    for trial in noisy:
-        usual_ms = sum(fitted.predicted_ms(STAGES_MS, trial.links)) - sum(STAGES_MS)
-        room_ms = margin.overhead_ms(sum(trial.links), vnfs=3) - usual_ms
-        for each in trial.samples:
-            service_ms = sum(end - start for start, end in each.visits) / 1e6
-            slow_ms = service_ms - sum(STAGES_MS[1::2]) - 3 * fitted.service_ms
-            within_service.append(slow_ms <= (margin.service_factor - 1) * sum(STAGES_MS[1::2]))
-            within_overhead.append(each.latency_ms - sum(STAGES_MS) - slow_ms <= usual_ms + room_ms)
-    assert sum(ms <= 0 for ms in excess_ms) / 300 == pytest.approx(0.5, abs=0.1)
-    assert sum(within_service) / 300 == pytest.approx(0.9, abs=0.01)
-    assert sum(within_overhead) / 300 == pytest.approx(0.9, abs=0.01)
+    early = [ms <= sum(predicted_ms(fitted, links)) for links, ms in probes]
+    room_ms = fitted.margin(1, 0).overhead_ms
+    covered = [ms <= sum(STAGES_MS) + room_ms(sum(links), vnfs=3) for links, ms in probes]
+    assert sum(early) / 300 == pytest.approx(0.5, abs=0.01)
+    assert sum(covered) / 300 == pytest.approx(0.9, abs=0.01)
 
 
 def test_lost_probes_are_passed_over_and_with_none_left_the_model_stands():
     lost = [Sample(100, 0)]
     whole = [dataclasses.replace(each, samples=[*each.samples, *lost]) for each in trials()]
     assert fit(whole, [], 0.99) == fit(trials(), [], 0.99)
-    assert fit([Trial(STAGES_MS, LINKS[0], lost)], [], 0.99) == Calibration()
-    assert Calibration().predicted_ms(STAGES_MS, LINKS[0]) == list(STAGES_MS)
+    assert fit([Trial(modeled(LINKS[0]), lost)], [], 0.99) == Calibration()
+    assert predicted_ms(Calibration(), LINKS[0]) == list(STAGES_MS)

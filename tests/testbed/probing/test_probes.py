@@ -11,7 +11,7 @@ from scapy.layers.inet import IP, UDP
 
 from detsfc.testbed.probing.probes import read_sample
 from detsfc.testbed.specs import ChainSpec, VnfSpec
-from detsfc.vnfs.frame import Parcel
+from detsfc.vnfs.frame import Frame
 
 TAG, SEQUENCE, SENT_NS = 7, 42, 1_800_000_000 * 10**9
 KEYS = {index: bytes([index]) * 16 for index in range(3)}
@@ -26,11 +26,11 @@ def times_ns(index):
 def arrived(visits=(0, 1, 2), keys=KEYS, identity=(TAG, SEQUENCE, SENT_NS)):
     payload = struct.pack("!4sIIQ", b"DSFC", *identity)
     packet = IP(src="10.0.7.1", dst="10.0.7.2") / UDP(sport=40_000, dport=47_000) / payload
-    parcel = Parcel(bytes(packet), SENT_NS + 500)
+    frame = Frame(bytes(packet), SENT_NS + 500)
     for index in visits:
-        parcel.stamp_visit(index, keys[index], *times_ns(index))
-    parcel.stamp_egress(SENT_NS + 7_000_000)
-    return bytes(parcel)
+        frame.stamp_visit(index, keys[index], *times_ns(index))
+    frame.stamp_egress(SENT_NS + 7_000_000)
+    return bytes(frame)
 
 
 def read(data, keys=KEYS):

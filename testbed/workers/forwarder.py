@@ -15,16 +15,16 @@ from detsfc.vnfs.frame import ETHERNET_BYTES
 from detsfc.vnfs.ports import waiting_frames
 
 _DESTINATION = slice(ETHERNET_BYTES + 16, ETHERNET_BYTES + 20)
-_BURST = 32
+_BURST = 256
 
 
-class Fabric:
+class Forwarder:
     """Its public methods are the calls that the testbed can make."""
 
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
         self._uplinks: dict[str, socket.socket] = {}
-        self._receivers: dict[tuple[str, bytes], Callable[[bytes], None]] = {}
+        self._receivers: dict[tuple[str, bytes], Callable[[bytes, int], None]] = {}
         self._edges: dict[int, tuple[Edge, list[tuple[str, bytes]]]] = {}
         self._cross: dict[int, tuple[CrossTraffic, tuple[str, bytes]]] = {}
 
@@ -75,11 +75,11 @@ class Fabric:
         del self._receivers[end]
 
     def _receive(self, site: str) -> None:
-        for frame, _ in waiting_frames(self._uplinks[site], _BURST):
+        for frame, came_ns in waiting_frames(self._uplinks[site], _BURST):
             if receiver := self._receivers.get((site, frame[_DESTINATION])):
-                receiver(frame[ETHERNET_BYTES:])
+                receiver(frame[ETHERNET_BYTES:], came_ns)
 
 
 if __name__ == "__main__":
     _loop = Loop()
-    _loop.serve(Fabric(_loop))
+    _loop.serve(Forwarder(_loop))

@@ -7,12 +7,12 @@ import os
 import socket
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from detsfc.testbed.network.namespace import Namespace
 from detsfc.wiring import addresses
 
-PROBE_PORT = 47_000
+PROBE_PORT, LOAD_PORT = 47_000, 47_001
 
 _TUNSETIFF = 0x400454CA
 _IFF_TUN_NO_PI = 0x1001
@@ -30,7 +30,7 @@ _PROBES_ONLY = (
 )
 
 
-class Ends:
+class Endpoints:
     """A point-to-point tun device ``chain<tag>`` at each end, and the probes' sockets."""
 
     def __init__(self, tag: int, source: Namespace, destination: Namespace) -> None:
@@ -42,17 +42,24 @@ class Ends:
                 _tunnel(stack, source, name, near, far),
                 _tunnel(stack, destination, name, far, near),
             ]
-            with destination.entered():
-                # Without a listener, each probe would be answered by an ICMP error.
-                self._sink = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-            self._sink.bind((far, PROBE_PORT))
-            with source.entered():
-                self.sender = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-            self.sender.connect((far, PROBE_PORT))
-            self.sender.setblocking(False)
+            # Without a listener, each probe would be answered by an ICMP error.
+            self.sender, self._sink = stack.enter_context(self.datagram_sockets(PROBE_PORT))
             self.tap = stack.enter_context(destination.packet_socket(name))
             _filter(self.tap)
             self.close = stack.pop_all().close
+
+    @contextlib.contextmanager
+    def datagram_sockets(self, port: int) -> Iterator[tuple[socket.socket, socket.socket]]:
+        """A UDP socket at the source, and the one at the destination that it is connected to."""
+        with self.source.entered():
+            sender = socket.socket(type=socket.SOCK_DGRAM)
+        with self.destination.entered():
+            sink = socket.socket(type=socket.SOCK_DGRAM)
+        with sender, sink:
+            sink.bind((self.addresses[1], port))
+            sender.connect(sink.getsockname())
+            sender.setblocking(False)
+            yield sender, sink
 
     def carries(self, timeout_s: float, give_up: Callable[[], bool] = lambda: False) -> bool:
         """Sends datagrams that are not probes until one arrives, which fills the flow caches."""

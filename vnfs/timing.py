@@ -1,0 +1,64 @@
+"""How a stage keeps to its modeled time with its own cost inside it."""
+
+import contextlib
+import select
+import time
+from collections import deque
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+MOST_LEAD_NS = 100_000
+
+_SPIN_NS = 80_000
+"""A sleep overshoots by less than this."""
+_SPIN_SHARE = 0.1
+_SPIN_CREDIT_NS = 20_000_000
+
+
+def sharpen_timers() -> None:
+    """Linux lets the sleeps of a process of normal priority run 50 microseconds over."""
+    with contextlib.suppress(OSError):
+        Path("/proc/self/timerslack_ns").write_text("1")
+
+
+class Waiter:
+    """Sleeps until just before an instant, and spins for the rest.
+
+    Spinning gets a small share of the time. Under load it would otherwise take the whole core, and
+    the kernel stops a real-time process that never sleeps for 50 ms in each second.
+    """
+
+    def __init__(self) -> None:
+        self._repaid_ns = 0
+
+    def wait(self, sources: Sequence[Any], instant_ns: int | None) -> list[Any]:
+        """Returns the sources that can be read, or none once the instant has come."""
+        if instant_ns is None:
+            return select.select(sources, (), ())[0]
+        now_ns = time.time_ns()
+        spin_ns = _SPIN_NS if self._repaid_ns - now_ns < _SPIN_CREDIT_NS else 0
+        sleep_ns = max(instant_ns - now_ns - spin_ns, 0)
+        if ready := select.select(sources, (), (), sleep_ns / 1e9)[0]:
+            return ready
+        if 0 < (left_ns := instant_ns - time.time_ns()) <= _SPIN_NS:
+            self._repaid_ns = max(self._repaid_ns, now_ns) + int(left_ns / _SPIN_SHARE)
+            while time.time_ns() < instant_ns:
+                pass
+        return []
+
+
+class Lead:
+    """How much early a stage lets a frame go: what sending has cost it of late.
+
+    It is CPU time, so a wait for the core is no part of it, and a low one of the last few.
+    """
+
+    def __init__(self) -> None:
+        self.ns = 0
+        self._costs_ns = deque([0] * 5, maxlen=5)
+
+    def note(self, began_cpu_ns: int) -> None:
+        """Takes the thread's CPU clock as it was before a frame was sent."""
+        self._costs_ns.append(time.thread_time_ns() - began_cpu_ns)
+        self.ns = min(sorted(self._costs_ns)[1], MOST_LEAD_NS)
