@@ -65,10 +65,9 @@ def _measure(fast: Chain, slow: Chain) -> tuple[float, ...]:
 def _udp(chain: Chain, rate_mbps: float) -> tuple[float, float, float]:
     """Offered and delivered in Mbit/s of payload, and the percent of the rate that is missing."""
     end = _iperf(chain, "--udp", f"-b{rate_mbps}M", f"-l{_PAYLOAD_BYTES}", "-w4M")
-    offered_mbps = end["sum_sent"]["bits_per_second"] / 1e6
-    delivered_mbps = end["sum_received"]["bytes"] * 8 / end["sum_sent"]["seconds"] / 1e6
-    carried_mbps = min(delivered_mbps, end["sum_received"]["bits_per_second"] / 1e6 * 1.02)
-    return offered_mbps, carried_mbps, max(100 - 100 * carried_mbps / rate_mbps, 0)
+    sent, received = end["sum_sent"], end["sum_received"]
+    missing = 1 - received["bytes"] * 8 / (rate_mbps * 1e6 * sent["seconds"])
+    return sent["bits_per_second"] / 1e6, received["bits_per_second"] / 1e6, 100 * max(missing, 0)
 
 
 def _iperf(chain: Chain, *options: str) -> dict[str, Any]:

@@ -218,9 +218,8 @@ class Chain:
         try:
             running.open(self._deliver)
             ends = running.endpoints
-            self.source, self.destination = map(
-                Endpoint, (ends.source, ends.destination), ends.addresses
-            )
+            self.source = Endpoint(ends.source, ends.addresses[0], lab.cores.all)
+            self.destination = Endpoint(ends.destination, ends.addresses[1], lab.cores.all)
             if not ends.carries(_LIVE_WITHIN_S + 2 * self.run.budget_ms / 1000, hopeless):
                 self._explain_silence(supervised)
             running.take_counters()

@@ -4,18 +4,20 @@ import contextlib
 import os
 import signal
 import subprocess
+from collections.abc import Collection
 from typing import Any
 
 from detsfc.errors import InputError
 from detsfc.testbed.host import commands
+from detsfc.testbed.host.cpus import running_on
 from detsfc.testbed.network.namespace import Namespace
 
 
 class Endpoint:
     """A cell site's host. What it sends to the other end's ``address`` takes the chain."""
 
-    def __init__(self, host: Namespace, address: str) -> None:
-        self.address = address
+    def __init__(self, host: Namespace, address: str, cpus: Collection[int]) -> None:
+        self.address, self._cpus = address, cpus
         self.pid = host.pid
         """Of a process in its network namespace."""
         self._host: Namespace | None = host
@@ -58,7 +60,8 @@ class Endpoint:
         variables = {**options.pop("env", commands.environment()), **commands.marks}
         options = {**pipes, "text": True, "errors": "replace", **options, "start_new_session": True}
         try:
-            with self.entered():
+            # This process keeps to the network's core, where a busy chain would starve a program.
+            with self.entered(), running_on(self._cpus):
                 process = subprocess.Popen(list(map(str, words)), env=variables, **options)
         except (FileNotFoundError, PermissionError) as error:
             hint = "; give each word as an argument of its own" if " " in str(words[0]) else ""

@@ -2,14 +2,18 @@
 
 import contextlib
 import math
+import os
 import re
 import statistics
 import time
+from pathlib import Path
 
 import labs
+import psutil
 import pytest
 
 from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.network.xdp import bpf
 from detsfc.topology import Link
 
 pytestmark = pytest.mark.testbed
@@ -72,6 +76,28 @@ def test_a_rule_that_is_deleted_or_outranked_by_hand_stops_its_traffic(lab):
     wait_for(lambda: not datagrams_through(other, 3, 0.5), "the traffic to stop", 5)
     labs.ofctl(2, "del-flows", "--strict", "priority=200,ip")
     labs.assert_carries(lab, other)
+
+
+def test_a_miss_passes_to_the_switch_and_the_audit_finds_the_missing_entry(lab):
+    chain = labs.add(lab, "a-b-c", "01")
+    if lab.emulator.network.datapath != "xdp":
+        assert not lab.emulator.cached_packets("b")
+        return
+    (worker,) = (p for p in psutil.Process().children() if "flow_cache" in " ".join(p.cmdline()))
+    described = "".join(each.read_text() for each in Path(f"/proc/{worker.pid}/fdinfo").iterdir())
+    cache = bpf.HashMap(12, 24, 1)
+    os.close(cache.descriptor)
+    cache.descriptor = bpf._call(14, "I", int(re.search(r"map_id:\s*(\d+)", described)[1]))
+    entries = {key: cache[key] for key in cache}
+    try:
+        for key in entries:
+            del cache[key]
+        assert datagrams_through(chain, 20) == list(range(20))
+        assert [line.split()[:2] for line in lab.audit()] == [["the", "cache"]] * 8
+    finally:
+        for key, value in entries.items():
+            cache[key] = value
+        os.close(cache.descriptor)
 
 
 def test_measured_and_modeled_agree_at_a_large_time_scale(lab):
