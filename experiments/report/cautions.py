@@ -41,7 +41,7 @@ def service_statement(results: Results) -> str:
 def set_up(results: Results) -> list[str]:
     """What qualifies every figure of the run, in a few words each."""
     notes = [_SERVICES_IN_SHORT.get(str(results.environment.get("service")), "")]
-    if results.environment.get("priority") == "realtime":
+    if results.environment.get("priority") == "realtime" and results.environment.get("realtime"):
         notes.append("real-time priority")
     notes += [f"{kind} scale {scale:g}" for kind, scale in _scales(results).items()]
     return [note for note in notes if note]
@@ -83,12 +83,13 @@ def noise_in_short(results: Results) -> str:
 def _noise(results: Results) -> str:
     if not (noisy := noisy_chains(results.undisturbed())):
         return noise_in_short(results)
-    worst = noisy[0]
+    worst, priority = noisy[0], results.environment.get("priority")
     remedy = "Run again when the host is idle, or raise the time scale."
     if _waited(worst):
-        remedy = "Stop other work on the VNFs' cores, or use --priority realtime."
-        if worst.offered_mbps:
-            remedy = "The host has too few cores for this load: raise the time scale."
+        remedy = "Stop other work on the VNFs' cores"
+        remedy += ", or use --priority realtime." if priority == "normal" else "."
+    if _waited(worst) and worst.offered_mbps:
+        remedy = "The host has too few cores for this load: use paced service and a time scale."
     return (
         f"The host was too noisy to trust the latency of {count(len(noisy), 'chain')}. It delayed "
         f"{worst.delayed:,} of the {count(worst.sent, 'probe')} of the worst, {label(worst.id)} "
@@ -111,8 +112,6 @@ def conditions(results: Results) -> list[str]:
         notes.append(
             "The host refused real-time priority, so some stalls may be the testbed's own load."
         )
-    elif environment.get("priority") == "realtime":
-        notes.append("Pinned VNFs ran at real-time priority.")
     elif "priority" not in environment and environment.get("realtime") and _had_margin(results):
         notes.append(
             "In the release that measured this run, a safety margin also gave a chain's pinned "

@@ -15,7 +15,7 @@ from detsfc.experiments.report.wording import (
     printable,
     signed_percent,
 )
-from detsfc.experiments.results.format import AcceptedChain, ArmResult, RejectedChain, Results
+from detsfc.experiments.results.format import AcceptedChain, Chain, RejectedChain, Results
 
 _MAX_ROWS, _MAX_REJECTIONS = 20, 5
 _ASCII = str.maketrans(
@@ -24,10 +24,14 @@ _ASCII = str.maketrans(
 
 
 def print_run(results: Results, finding: Sequence[str] = ()) -> None:
-    for arm in results.arms:
-        buffer = "; measured ahead of the buffer" if arm.hold else ""
-        tell(["", f"{arm_name(arm.name)}: one-way latency in ms{buffer}"], "bold")
-        tell(_arm_lines(results, arm))
+    # One chain under many conditions makes one table, not many of one row.
+    alone = len({(c.id, c.hold) for c in results.chains}) == 1 and len(results.arms) > 1
+    groups = {arm.name: [c for c in results.chains if c.arm == arm.name] for arm in results.arms}
+    for name, chains in ({results.chains[0].id: results.chains} if alone else groups).items():
+        held = any(chain.hold for chain in chains)
+        buffer = "; measured ahead of the buffer" if held else ""
+        tell(["", f"{arm_name(name)}: one-way latency in ms{buffer}"], "bold")
+        tell(_lines(chains, held, by_arm=alone))
     first, *rest = in_short(results, finding)
     tell(["", first], "bold red" if results.failure else "bold")
     tell(rest)
@@ -54,24 +58,26 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return lines
 
 
-def _arm_lines(results: Results, arm: ArmResult) -> list[str]:
-    header = ["chain", "cores", "budget", "modeled", "measured", "error"]
-    header += ["held to" if arm.hold else "p99", "jitter", "on time"]
-    chains, notes = results.accepted(arm.name), []
+def _lines(members: Sequence[Chain], held: bool, by_arm: bool) -> list[str]:
+    def name(chain: Chain) -> str:
+        return label(chain.arm, 32) if by_arm else label(chain.id, 12)
+
+    header = ["arm" if by_arm else "chain", "cores", "budget", "modeled", "measured", "error"]
+    header += ["held to" if held else "p99", "jitter", "on time"]
+    chains, notes = [chain for chain in members if isinstance(chain, AcceptedChain)], []
     if len(chains) > _MAX_ROWS:
         notes.append(f"The {_MAX_ROWS} least punctual of {len(chains)}; the report has all.")
         chains = sorted(chains, key=lambda c: 2 if c.on_time is None else c.on_time)[:_MAX_ROWS]
-    rejected = [c for c in results.chains if isinstance(c, RejectedChain) and c.arm == arm.name]
-    notes += [f"{label(c.id)} rejected: {label(c.cause)}" for c in rejected[:_MAX_REJECTIONS]]
+    rejected = [chain for chain in members if isinstance(chain, RejectedChain)]
+    notes += [f"{name(c)} rejected: {label(c.cause)}" for c in rejected[:_MAX_REJECTIONS]]
     if len(rejected) > _MAX_REJECTIONS:
         notes.append(f"{len(rejected) - _MAX_REJECTIONS} more were rejected; the report has all.")
-    table = aligned([header, *(_row(chain, arm.hold) for chain in chains)]) if chains else []
-    return table + notes
+    rows = [[name(chain), *_row(chain, held)] for chain in chains]
+    return (aligned([header, *rows]) if rows else []) + notes
 
 
 def _row(chain: AcceptedChain, with_buffer: bool) -> list[str]:
     return [
-        label(chain.id, 12),
         str(sum(chain.cores)),
         f"{chain.budget_ms:g}",
         number(chain.modeled_ms),

@@ -80,7 +80,7 @@ def _accuracy(results: Results) -> str:
 
 def _scores(results: Results) -> list[str]:
     arms = [arm for arm in results.arms if arm.sent]
-    each = ", ".join(f"{arm_name(arm.name)} {percent(arm.on_time)}" for arm in arms)
+    each = "; ".join(f"{arm_name(arm.name)} {percent(arm.on_time)}" for arm in arms)
     if len(each) > MAX_WIDTH - 10:
         each = f"{', '.join(percent(arm.on_time) for arm in arms)}, in the table's order"
     lines = [f"On time: {each}."]

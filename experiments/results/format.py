@@ -162,6 +162,10 @@ class Results:
         """The accepted chains of one arm, or of all."""
         return [c for c in self.chains if isinstance(c, AcceptedChain) and arm in (None, c.arm)]
 
+    def emulated_mbps(self, model_mbps: float) -> float:
+        scales = self.environment
+        return float(model_mbps * scales.get("rate_scale", 1) / scales.get("time_scale", 1))
+
     def undisturbed(self) -> list[AcceptedChain]:
         """The accepted chains that the model is meant for."""
         return [chain for chain in self.accepted() if chain.arm not in self.disturbed_arms]

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from detsfc.experiments.studies.definition import Study
 
 NAMED = {
+    "load": "latency, jitter and loss from an idle chain up to its full rate",
     "jitter": "latency and jitter against data rate, for each budget",
     "pinning": "a CPU hog beside pinned and unpinned VNFs",
     "congestion": "cross traffic on a chain's links, with and without reservation",

@@ -19,13 +19,15 @@ ONE_ARM = (Arm("det-sfcd"),)
 class Study(Topic):
     """Its report is drawn on any system, so its module imports the lab for type checking alone.
 
-    ``preset`` replaces the scenario's defaults. ``prepare`` turns the scenario's requests into
-    those that ``run`` gets, or refuses the scenario, before the testbed starts. ``run`` gets what
-    ``emulate()`` yields, and puts what it alone measures into ``measurement.findings``.
+    ``preset`` replaces the scenario's defaults, and ``in_userspace`` amends it for that slow
+    datapath. ``prepare`` turns the scenario's requests into those that ``run`` gets, or refuses
+    the scenario, before the testbed starts. ``run`` gets what ``emulate()`` yields, and puts what
+    it alone measures into ``measurement.findings``.
     ``measures`` gives figures of its own by name, which ``--repeat`` averages over runs.
     """
 
     run: Callable[["Lab", list[Request]], None]
     preset: dict[str, Any] = field(default_factory=dict)
+    in_userspace: dict[str, Any] = field(default_factory=dict)
     prepare: Callable[[Scenario, list[Request]], list[Request]] = lambda _, requests: requests
     measures: Callable[[Results], dict[str, float]] = lambda _: {}

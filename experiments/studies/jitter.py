@@ -1,7 +1,7 @@
 """The paper's Fig. 2(c), measured: one request, repeated at each data rate and each budget."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,11 +11,15 @@ from detsfc.experiments.report.figures.legend import add_legend, key
 from detsfc.experiments.report.trend import p_value, rising_trend
 from detsfc.experiments.report.wording import count
 from detsfc.experiments.results.format import AcceptedChain, Results
+from detsfc.experiments.results.host import host_limit
 from detsfc.experiments.results.reader import StoredRun
 from detsfc.experiments.scenario.schema import Scenario
-from detsfc.experiments.studies import plain
+from detsfc.experiments.studies import steps
 from detsfc.experiments.studies.definition import ONE_ARM, Study
 from detsfc.model import Request
+
+if TYPE_CHECKING:
+    from detsfc.experiments.lab.lab import Lab
 
 SIGNIFICANCE = 0.05
 
@@ -31,6 +35,11 @@ def prepare(scenario: Scenario, requests: list[Request]) -> list[Request]:
         for budget in sorted(set(workload.latencies_ms))
         for rate in rates
     ]
+
+
+def run(lab: "Lab", requests: list[Request]) -> None:
+    for arm in lab.scenario.arms:
+        steps.probe(lab, steps.deploy(lab, requests, arm), lab.scenario.emulation.load or None)
 
 
 def finding(results: Results) -> list[str]:
@@ -57,7 +66,17 @@ def finding(results: Results) -> list[str]:
         f"{trend.slope * 100:+.3f} ms for each 100 Mbit/s, on jitter of {min(jitters_ms):.2f} to "
         f"{max(jitters_ms):.2f} ms{'' if plain else ' ahead of the buffer'}. Mean latency was "
         f"{min(used):.0%} to {max(used):.0%} of the budget.",
+        _loading(results, chains),
     ]
+
+
+def _loading(results: Results, chains: list[AcceptedChain]) -> str:
+    if not (load := results.scenario.get("emulation", {}).get("load")):
+        return "The chains carried nothing but their probes."
+    said = f"Each chain was probed alone, with {100 * load:g}% of its rate as load."
+    if limited := sum(bool(host_limit(results, chain, load)) for chain in chains):
+        said += f" The host fell short for {limited}, whose jitter is its own: raise --time-scale."
+    return said
 
 
 def _unbuffered_jitter_ms(chain: AcceptedChain) -> float:
@@ -105,9 +124,10 @@ def _series(results: Results) -> dict[tuple[str, float], list[AcceptedChain]]:
 
 STUDY = Study(
     title="Latency and jitter against data rate",
-    preset={"chains": 5, "arms": ONE_ARM},
+    preset={"chains": 5, "arms": ONE_ARM, "service": "paced", "load": 0.9, "time_scale": 20.0},
+    in_userspace={"rate_scale": 0.1},
     prepare=prepare,
-    run=plain.run,
+    run=run,
     finding=finding,
     figure=figure,
     caption="The paper's Fig. 2(c), measured. Each point is one chain. (a) Mean latency, with the "
@@ -117,5 +137,6 @@ STUDY = Study(
     "data rate. The rise is tested with an exact one-sided Jonckheere-Terpstra test at the "
     f"{SIGNIFICANCE:.0%} level. Only chains of the same arm and budget are compared, and each "
     "counts once, because its probes are not independent of one another. A result that is not "
-    "significant does not show that there is no rise.",
+    "significant does not show that there is no rise. Paced VNFs form no batches, so a rise "
+    "with them comes from the links and the host.",
 )

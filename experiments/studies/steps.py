@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from detsfc.experiments.lab.chain import Chain
     from detsfc.experiments.lab.lab import Lab
 
+_PACE_MS = 10.0
+
 
 @contextlib.contextmanager
 def progress(doing: str, total: int) -> Iterator[Callable[[int], None]]:
@@ -44,12 +46,14 @@ def deploy(
     return [chain for chain in added if not isinstance(chain, Rejection)]
 
 
-def probe(lab: Lab, chains: Sequence[Chain]) -> None:
+def probe(lab: Lab, chains: Sequence[Chain], load: float | None = None) -> None:
+    """Idle chains take turns probe by probe. Given a ``load``, probes go at a steady pace."""
     if chains:
         count = lab.scenario.probes
         doing = f"{chains[0].run.arm}: sending {count} probes through each of {len(chains)} chains"
         with progress(doing, count * len(chains)) as show:
-            lab.probe(count, chains=chains, progress=show)
+            pace_ms = 0 if load is None else _PACE_MS
+            lab.probe(count, pace_ms, not pace_ms, chains=chains, load=load, progress=show)
 
 
 def name(arm: Arm) -> str:

@@ -122,6 +122,12 @@ def random_run(requests=8, arms=("plain", "spread", "held"), count=100, topology
 
 
 FINDINGS = {
+    "load": {
+        "levels": [
+            {"arm": "plain", "series": "A", "share": 0},
+            {"arm": "spread", "series": "A", "share": 1},
+        ]
+    },
     "jitter": {},
     "pinning": {},
     "congestion": {

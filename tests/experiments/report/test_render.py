@@ -101,6 +101,7 @@ def test_the_distribution_crosses_the_budget_at_the_share_on_time(report):
 @pytest.mark.parametrize(
     ("experiment", "axis"),
     [
+        ("load", "Carried (Mbit/s)"),
         ("jitter", "Data rate (Mbit/s)"),
         ("pinning", "Latency (% of budget)"),
         ("congestion", "Cross traffic (Mbit/s)"),

@@ -16,6 +16,12 @@ def test_the_table_sets_measured_beside_modeled(tmp_path, capsys):
     assert "r2 rejected: cpu" in lines
 
 
+def test_one_chain_under_many_conditions_makes_one_table(tmp_path, capsys):
+    print_summary(save(measurement(chain(arm="idle"), chain(arm="busy")), tmp_path))
+    lines = capsys.readouterr().out.splitlines()
+    assert [line.split()[0] for line in lines[1:5]] == ["r1:", "arm", "idle", "busy"]
+
+
 def test_five_short_lines_follow_the_table_whatever_went_wrong(tmp_path, capsys):
     run = random_run(arms=[letter * 60 for letter in "abcdefg"], count=3, failure="why " * 80)
     run.chains.append(waiting(chain("slow", [40] * 5), 32))

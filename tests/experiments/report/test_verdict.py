@@ -84,7 +84,6 @@ def test_late_probes_in_a_stall_are_named_and_not_excused():
 @pytest.mark.parametrize(
     ("more", "words"),
     [
-        ({"environment": {"priority": "realtime"}}, "ran at real-time priority"),
         ({"environment": {"runtime": "process"}}, "not in Docker containers"),
         ({"environment": {"time_scale": 4.0, "rate_scale": 1}}, "Time scale 4:"),
         ({"environment": {"realtime": False}}, "refused real-time priority"),

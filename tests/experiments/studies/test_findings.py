@@ -1,7 +1,7 @@
 """What each named experiment says of made-up results."""
 
 import pytest
-from made_up_runs import FINDINGS, START_NS, chain, measurement
+from made_up_runs import FINDINGS, START_NS, chain, measurement, waiting
 
 from detsfc.errors import InputError
 from detsfc.experiments.report.verdict import in_short
@@ -74,3 +74,30 @@ def test_the_conditions_of_the_first_release_are_known_by_their_order(tmp_path):
     del document["disturbed_arms"]
     headline = study("pinning").finding(parse_results(document))[0]
     assert "by +25.0% with pinned VNFs, and by +100.0% with unpinned ones" in headline
+
+
+def loaded(share, offered=1.0, carried=1.0, latency_ms=8, waited_ms=0):
+    """A chain of 50 Mbit/s under a load, of which shares were offered and then carried."""
+    run = waiting(chain(latencies_ms=[latency_ms] * 4, arm=str(share)), waited_ms)
+    run.offered_mbps = 50 * share * offered
+    run.carried_mbps = run.offered_mbps * carried
+    return run
+
+
+@pytest.mark.parametrize(
+    ("loads", "words"),
+    [
+        ([loaded(0.5), loaded(1)], "kept up to the end, at 100% load (50.0 Mbit/s offered)"),
+        ([loaded(0.5, carried=0.9), loaded(1)], "kept up to the end"),
+        ([loaded(0.5), loaded(2, carried=0.5, latency_ms=60)], "kept up to the end, at 200%"),
+        ([loaded(0.5), loaded(1, offered=0.6)], "offer only 30.0 of the 50.0"),
+        ([loaded(0.5, carried=0.9), loaded(1, carried=0.5)], "limit at 50% load"),
+        ([loaded(0.5, latency_ms=30, waited_ms=20)], "waits for a core delayed 100%"),
+        ([loaded(0.5, latency_ms=12)], "median latency 50% longer than predicted"),
+    ],
+)
+def test_the_host_is_named_as_the_limit_only_where_the_chain_is_not(loads, words):
+    runs = [loaded(0), *loads]
+    levels = [{"arm": run.arm, "series": "A", "share": float(run.arm)} for run in runs]
+    more = {"findings": {"levels": levels}, "environment": {"service": "paced"}}
+    assert words in " ".join(found(*runs, experiment="load", **more))

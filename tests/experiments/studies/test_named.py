@@ -23,7 +23,16 @@ def test_jitter_repeats_a_request_at_each_rate_and_budget(host):
     budgets = "[workload]\nlatencies_ms = [10, 20]\n"
     chains = conduct(host, "jitter", "--chains", 2, "--probes", 10, extra=budgets)["chains"]
     points = [(chain["budget_ms"], chain["rate_mbps"], chain["received"]) for chain in chains]
-    assert points == [(10, 20, 10), (10, 200, 10), (20, 20, 10), (20, 200, 10)]
+    assert points == [(200, 20, 10), (200, 200, 10), (400, 20, 10), (400, 200, 10)]
+    for chain in chains:
+        assert chain["carried_mbps"] == pytest.approx(0.9 * chain["rate_mbps"] / 20, rel=0.3)
+
+
+def test_load_takes_a_chain_from_idle_to_its_full_rate(host):
+    idle, *loaded = conduct(host, "load", "--probes", 20, "--rate-scale", 0.1)["chains"]
+    assert (idle["received"], idle["offered_mbps"]) == (20, None)
+    assert [chain["arm"] for chain in loaded[::6]] == ["10% load", "100% load"]
+    assert [chain["carried_mbps"] for chain in loaded[::6]] == pytest.approx([0.5, 5], rel=0.3)
 
 
 def test_pinning_measures_a_chain_with_and_without_a_hog(host):

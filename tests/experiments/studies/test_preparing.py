@@ -8,3 +8,11 @@ def test_flags_win_over_the_file_and_the_file_over_the_preset(tmp_path):
     assert (experiment, scenario.probes, scenario.emulation.service) == ("tidal", 9, "compute")
     assert scenario.chains == 40
     assert choose_scenario("tidal", None)[1].emulation.service == "paced"
+
+
+def test_the_slow_datapath_gets_a_rate_that_it_carries_unless_one_is_stated():
+    def rate_scale(**flags):
+        return choose_scenario("congestion", None, **flags)[1].emulation.rate_scale
+
+    assert rate_scale(datapath="userspace") < rate_scale(datapath="kernel") / 10
+    assert rate_scale(datapath="userspace", rate_scale=0.5) == 0.5
