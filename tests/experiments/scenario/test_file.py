@@ -42,9 +42,8 @@ def test_every_number_has_a_range_and_every_key_is_in_the_manual():
             assert key in manual_keys, key
 
 
-def test_the_examples_in_the_manual_load(load, tmp_path):
+def test_the_examples_in_the_manual_load(load):
     manual = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
-    (tmp_path / "meter.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
     examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert examples and all(load(text) != Scenario(name="lab") for text in examples)
 
