@@ -74,7 +74,7 @@ def cheapest_within(model: Model, request: Request, budget_ms: float) -> Cores |
         return table.closest(floor, budget_ms / ms_per_work)[1]
 
     # Eq. 9 scales with the request in another way than Eq. 10, so layer 1 is tried count by count.
-    best, fewest, least_slack = None, inf, inf
+    best, fewest, least_slack = None, len(chain) * model.max_cores_per_vnf + 1, inf
     for count in range(1, model.max_cores_per_vnf + 1):
         if count + floor > fewest:
             break
