@@ -13,6 +13,7 @@ from detsfc.bound.relaxation import ProfitBound
 from detsfc.equations import profit, revenue
 from detsfc.experiments.executors import progress
 from detsfc.experiments.simulation.contender import Contender
+from detsfc.experiments.simulation.cuts import Cuts, cuts
 from detsfc.experiments.simulation.decisions import packed_rows
 from detsfc.experiments.simulation.plan import Plan
 from detsfc.experiments.simulation.tide import Level
@@ -40,6 +41,7 @@ class Tally:
     """The acceptance and the profit of each service that was asked for."""
     rejected: dict[str, int]
     first_invalid: str | None
+    cuts: Cuts | None
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,9 @@ def fit_bound(plan: Plan, online: bool) -> ProfitBound:
 def play_epoch(
     plan: Plan,
     workload: Workload,
-    epoch: int,
     contenders: Sequence[Contender],
+    epoch: int,
+    protect: bool = False,
     bounds: Sequence[ProfitBound] = (),
     keep_decisions_of: Sequence[Contender] = (),
 ) -> Epoch:
@@ -68,7 +71,7 @@ def play_epoch(
     for contender in contenders:
         network = NetworkState(plan.topology, plan.model)
         with contender.loaded(plan.seed, epoch) as algorithm:
-            answers = _answers(network, trace, algorithm)
+            answers = _answers(network, trace, algorithm, protect)
         tallies[contender.name] = tally(plan, trace, answers)
         if contender in keep_decisions_of:
             kept.append(packed_rows(network, contender.name, epoch, trace, answers))
@@ -76,10 +79,10 @@ def play_epoch(
 
 
 def _answers(
-    network: NetworkState, trace: Sequence[Arrival], algorithm: Algorithm
+    network: NetworkState, trace: Sequence[Arrival], algorithm: Algorithm, protect: bool
 ) -> list[Placement | Rejection]:
     answers = {}
-    for number, answer in play(network, trace, algorithm):
+    for number, answer in play(network, trace, algorithm, protect=protect):
         answers[number] = answer
         if len(answers) % progress.STEP == 0:
             progress.step()
@@ -104,7 +107,7 @@ def tally(
             profit(model, arrival.request, answer),
             sum(answer.cores),
             arrival.request.memory_gb,
-            len(answer.path) - 1,
+            sum(len(path) - 1 for path in (answer.path, *answer.backups) if path),
             answer.eta_mbps,
         )
         for arrival, answer in zip(trace, decisions, strict=True)
@@ -160,6 +163,7 @@ def tally(
         by_service={name: of_service(service == name) for name in services if services != [""]},
         rejected=dict(Counter(answer.cause for answer in rejections)),
         first_invalid=next((no.detail for no in rejections if no.cause == "invalid"), None),
+        cuts=cuts(plan, trace, decisions) if plan.protect else None,
     )
 
 

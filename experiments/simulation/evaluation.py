@@ -4,14 +4,14 @@ import platform
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from importlib import metadata
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from detsfc.algorithms import MIXES
-from detsfc.bound.relaxation import ProfitBound
 from detsfc.experiments.executors.cluster import code_digest
 from detsfc.experiments.results.estimates import mean_of
-from detsfc.experiments.simulation import batches, summary
+from detsfc.experiments.simulation import batches, provisioning, summary
 from detsfc.experiments.simulation.contender import Contender
 from detsfc.experiments.simulation.epoch import BINS, Epoch, fit_bound, play_epoch
 from detsfc.experiments.simulation.plan import (
@@ -38,21 +38,17 @@ _STUDIED = (*MIXES, LITERAL_MIX)
 
 @dataclass(frozen=True)
 class _Round:
-    """Some algorithms on the first epochs of one workload. Each epoch is a task."""
+    """The first epochs of one workload. Each is a task: ``play`` with the epoch's number."""
 
-    workload: Workload
-    contenders: Sequence[Contender]
+    play: Callable[..., Any]
     epochs: int
-
-    def decisions_an_epoch(self, plan: Plan) -> float:
-        arrivals = len(plan.inputs.recorded or ()) or expected_arrivals(self.workload)
-        return arrivals * len(self.contenders)
+    decisions_an_epoch: float
 
 
 def decisions_in(plan: Plan) -> float:
     """About how many requests the algorithms will be asked to place."""
-    rounds = [_main(plan), _mixes(plan), *_sweep(plan)]
-    return sum(each.epochs * each.decisions_an_epoch(plan) for each in rounds)
+    rounds = [_main(plan), _mixes(plan), *_sweep(plan).values(), _protected(plan), _resized(plan)]
+    return sum(each.epochs * each.decisions_an_epoch for each in rounds)
 
 
 def evaluate(
@@ -62,16 +58,12 @@ def evaluate(
 
     Both depend on the plan alone, not on the workers or the order they finish in.
     """
-    tasks: list[Future[Epoch]] = []
+    tasks: list[Future[Any]] = []
 
-    def start(part: _Round, bounds: Sequence[ProfitBound] = ()) -> list[Future[Epoch]]:
-        keep = plan.contenders if plan.decisions and bounds else ()
+    def start(part: _Round, **arguments: object) -> list[Future[Any]]:
         for epoch in range(part.epochs):
-            task = workers.submit(
-                play_epoch, plan, part.workload, epoch, part.contenders, bounds, keep
-            )
-            task.add_done_callback(lambda _: finished(part.decisions_an_epoch(plan)))
-            tasks.append(task)
+            tasks.append(workers.submit(part.play, epoch, **arguments))
+            tasks[-1].add_done_callback(lambda _: finished(part.decisions_an_epoch))
         return tasks[len(tasks) - part.epochs :]
 
     # The epochs need the bounds' prices, and being short and alike they also make the best tail.
@@ -79,9 +71,10 @@ def evaluate(
     kinds = (False,) if plan.recorded else (False, True)
     fitting = [workers.submit(fit_bound, plan, online) for online in kinds]
     solving = [workers.submit(batches.solve_batch, plan, each) for each in batches.instances(plan)]
-    sweeping = {part.workload.peak_rate: start(part) for part in _sweep(plan)}
-    mixing = start(_mixes(plan))
-    playing = start(_main(plan), _results(fitting))
+    sweeping = {rate: start(part) for rate, part in _sweep(plan).items()}
+    mixing, protecting, resizing = map(start, (_mixes(plan), _protected(plan), _resized(plan)))
+    keep = plan.contenders if plan.decisions else ()
+    playing = start(_main(plan), bounds=_results(fitting), keep_decisions_of=keep)
     for task in as_completed(tasks):
         task.result()
 
@@ -123,6 +116,17 @@ def evaluate(
         batches=_results(solving),
         windows=plan.windows,
         arrivals="file" if plan.recorded else "matrix" if plan.inputs.demands else "tide",
+        cut_links=[(link.a, link.b) for link in plan.topology.links if plan.protect],
+        protection={
+            name: summary.protection(epochs, _results(protecting), name)
+            for name in names
+            if plan.protect
+        },
+        resizing={
+            name: summary.policies([epoch[name] for epoch in _results(resizing)])
+            for name in names
+            if plan.resize
+        },
         version=_version("detsfc"),
         software=Software(
             code_digest(), platform.python_version(), _version("numpy"), _version("highspy")
@@ -132,7 +136,26 @@ def evaluate(
 
 def _main(plan: Plan) -> _Round:
     others = _not_run(plan, _reading_mixes(plan).values())
-    return _Round(plan.workload, [*plan.contenders, *others], plan.workload.epochs)
+    return _round(plan, plan.workload, [*plan.contenders, *others], plan.workload.epochs)
+
+
+def _protected(plan: Plan) -> _Round:
+    plain = _round(plan, plan.workload, plan.contenders, plan.workload.epochs * plan.protect)
+    return replace(plain, play=partial(plain.play, protect=True))
+
+
+def _resized(plan: Plan) -> _Round:
+    workload = plan.workload
+    decisions = expected_arrivals(workload) * provisioning.decisions_an_arrival(workload)
+    play = partial(provisioning.play_policies, plan)
+    return _Round(play, workload.epochs * plan.resize, decisions * len(plan.contenders))
+
+
+def _round(plan: Plan, workload: Workload, contenders: Sequence[Contender], epochs: int) -> _Round:
+    arrivals = len(plan.inputs.recorded or ()) or expected_arrivals(workload)
+    return _Round(
+        partial(play_epoch, plan, workload, contenders), epochs, arrivals * len(contenders)
+    )
 
 
 def _reading_mixes(plan: Plan) -> dict[str, str]:
@@ -144,17 +167,17 @@ def _reading_mixes(plan: Plan) -> dict[str, str]:
     return {embedding: NAMED_MIXES.get(mix, mix) for embedding, mix in mixes.items()}
 
 
-def _sweep(plan: Plan) -> list[_Round]:
-    rates = sorted({*plan.sweep_rates} - {plan.workload.peak_rate}, reverse=True)
-    return [
-        _Round(replace(plan.workload, peak_rate=rate), plan.contenders, plan.study_epochs)
-        for rate in rates
-        if plan.study_epochs
-    ]
+def _sweep(plan: Plan) -> dict[float, _Round]:
+    workload, epochs = plan.workload, plan.study_epochs
+    return {
+        rate: _round(plan, replace(workload, peak_rate=rate), plan.contenders, epochs)
+        for rate in sorted({*plan.sweep_rates} - {workload.peak_rate}, reverse=True)
+        if epochs
+    }
 
 
 def _mixes(plan: Plan) -> _Round:
-    return _Round(plan.workload, _not_run(plan, _STUDIED), plan.study_epochs)
+    return _round(plan, plan.workload, _not_run(plan, _STUDIED), plan.study_epochs)
 
 
 def _not_run(plan: Plan, mixes: Iterable[str]) -> list[Contender]:

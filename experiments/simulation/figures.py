@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from detsfc.experiments.report.wording import label
 from detsfc.experiments.simulation.findings import budget_labels, display_names, measures
 from detsfc.experiments.simulation.paper import claims
 from detsfc.experiments.simulation.plan import MOST_BUDGETS, NAMED_MIXES
+from detsfc.experiments.simulation.provisioning import POLICIES
 from detsfc.experiments.simulation.stored import Band, Simulation
 
 _CAUSES = ("latency", "cpu", "memory", "bandwidth", "no path", "price", "invalid")
@@ -175,9 +177,48 @@ def ablation(simulation: Simulation) -> Figure:
     return figure
 
 
+def protection(simulation: Simulation) -> Figure:
+    figure, panels = _panels(simulation, 2, 2, share_y=True)
+    kinds = {"plain_survival": "(a) Without protection", "survival": "(b) With protection"}
+    for axes, (kind, title) in zip(panels, kinds.items(), strict=True):
+        for index, each in enumerate(simulation.protection.values()):
+            shares = np.sort(_values([link.mean for link in getattr(each, kind).by_link]))
+            every = index % max(1, len(shares) // 12), max(1, len(shares) // 12)
+            axes.plot(1 + np.arange(len(shares)), 100 * shares, markevery=every, **_look(index))
+        axes.set(title=title, xlabel="Link that is cut, the worst first")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panels[0].set_ylabel("Chains that survive (%)")
+    _legend(figure, simulation)
+    return figure
+
+
+def resizing(simulation: Simulation) -> Figure:
+    figure, panels = _panels(simulation, 3, 3)
+    shown = (
+        ("profit", "(a) Profit per epoch", 1),
+        ("over_budget", "(b) Time over budget (%)", 100),
+        ("acceptance", "(c) Acceptance (%)", 100),
+    )
+    width = 0.8 / len(simulation.resizing)
+    for axes, (key, title, scale) in zip(panels, shown, strict=True):
+        for index, policies in enumerate(simulation.resizing.values()):
+            estimates = [getattr(each, key) for each in vars(policies).values()]
+            mean, half = scale * np.nan_to_num(np.array([*map(astuple, estimates)], float).T)
+            places = np.arange(len(mean)) - 0.4 + (index + 0.5) * width
+            axes.bar(places, mean, 0.9 * width, color=style.colour(index), alpha=0.35)
+            look: dict[str, Any] = _look(index) | {"linestyle": ""}
+            axes.errorbar(places, mean, half, elinewidth=0.8, **look)
+        axes.set_xticks(range(len(POLICIES)), POLICIES)
+        axes.set_title(title)
+        axes.grid(False, axis="x")
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    _legend(figure, simulation)
+    return figure
+
+
 _FIGURES: dict[str, Callable[[Simulation], Figure]] = {
     figure.__name__: figure
-    for figure in (acceptance, profit, resources, rejections, sweep, ablation)
+    for figure in (acceptance, profit, resources, rejections, sweep, ablation, protection, resizing)
 }
 
 

@@ -82,6 +82,7 @@ def headlines(simulation: Simulation) -> list[str]:
     if not any(each.acceptance for each in simulation.algorithms.values()):
         return ["No request was accepted."]
     lines = [*_over_sph_le(simulation), _most_profit(simulation), *_plus(simulation)]
+    lines += [*_protection(simulation), *_resizing(simulation)]
     if simulation.workload.epochs == 1 and len(simulation.algorithms) > 1:
         lines.append("One trace gives no interval, so on another the differences may not hold.")
     if claims := paper.claims(simulation):
@@ -127,8 +128,8 @@ def _over_sph_le(simulation: Simulation) -> list[str]:
     loads = {key: known[key] for key in list(known)[1:]} or {"acceptance": "overall"}
     leads = [reading.lead for reading in simulation.readings.values()] or [gains]
     found = listing([f"{_range(leads, key)} {load}" for key, load in loads.items()])
-    text = f"Against SPH-LE, Det-SFCD's simulated acceptance is {found}"
-    text += f"; its profit is {_range(leads, 'profit')}."
+    text = f"Det-SFCD's simulated gain over SPH-LE in acceptance is {found}"
+    text += f"; in profit it is {_range(leads, 'profit')}."
     if not simulation.readings:
         return [text]
     key, load = next(iter(loads.items()))
@@ -138,8 +139,8 @@ def _over_sph_le(simulation: Simulation) -> list[str]:
     ]
     return [
         text,
-        "The gain depends on how one reads the paper's one sentence on SPH-LE's embedding. "
-        f"In acceptance {load}, it is {listing(each)}.",
+        "A range is over three readings of the paper's one sentence on SPH-LE's embedding. "
+        f"The gain in acceptance {load} is {listing(each)}.",
     ]
 
 
@@ -147,6 +148,8 @@ def _range(leads: Sequence[Gains], key: str) -> str:
     """From the least gain to the greatest, or the gain itself where they are all the same."""
     gains: list[Estimate] = [getattr(lead, key) for lead in leads]
     known = sorted((each for each in gains if each.mean is not None), key=lambda e: e.mean or 0.0)
+    if known and all(each.includes_zero for each in known):
+        return UNCLEAR
     if not known or known[0] == known[-1]:
         return gain(known[0] if known else gains[0])
     return " to ".join(gain(each, brief=True) for each in (known[0], known[-1]))
@@ -189,6 +192,28 @@ def _lead(ahead: Sequence[Totals], behind: Sequence[Totals]) -> Estimate:
 def _ties(first: Sequence[Totals], second: Sequence[Totals]) -> bool:
     pairs = zip(first, second, strict=True)
     return all(math.isclose(a.profit or 0.0, b.profit or 0.0) for a, b in pairs)
+
+
+def _protection(simulation: Simulation) -> list[str]:
+    names = display_names(simulation)
+    return [
+        f"Protection changes {names[name]}'s simulated acceptance by "
+        f"{gain(each.outcome.gain.acceptance)} and its profit by {gain(each.outcome.gain.profit)}. "
+        f"{share(each.survival.worst_cut)} of its chains then survive the worst single cut, "
+        f"against {share(each.plain_survival.worst_cut)} without."
+        for name, each in [*simulation.protection.items()][:1]
+    ]
+
+
+def _resizing(simulation: Simulation) -> list[str]:
+    names = display_names(simulation)
+    return [
+        f"With rates that follow the tide, and against provisioning for the peak, {names[name]}'s "
+        f"simulated profit is {gain(each.resize.gain)} by resizing and {gain(each.mean.gain)} by "
+        f"provisioning for the mean. Chains are then over budget for "
+        f"{share(each.resize.over_budget)} and {share(each.mean.over_budget)} of their time."
+        for name, each in [*simulation.resizing.items()][:1]
+    ]
 
 
 def _plus(simulation: Simulation) -> list[str]:

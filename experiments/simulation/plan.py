@@ -35,7 +35,8 @@ class Plan:
     """The sweep and the ablation run on the first ``study_epochs`` epochs.
 
     Without ``time_limit_s`` the search for an optimum does a fixed amount of work.
-    ``decisions`` keeps every decision of the main epochs.
+    ``decisions`` keeps every decision of the main epochs. ``protect`` and ``resize`` each play
+    those epochs again, for a comparison of their own.
     """
 
     name: str
@@ -47,6 +48,8 @@ class Plan:
     sweep_rates: tuple[float, ...]
     time_limit_s: float | None = None
     decisions: bool = False
+    protect: bool = False
+    resize: bool = False
 
     @property
     def topology(self) -> Topology:

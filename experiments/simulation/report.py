@@ -16,8 +16,10 @@ from detsfc.experiments.simulation.plan import (
     SPH_LE_MIX,
     SPH_LE_READINGS,
 )
+from detsfc.experiments.simulation.provisioning import STEPS_A_TIDE
 
 _TEMPLATE = Path(__file__).parent / "templates" / "simulation.html"
+_STUDIES = ("sweep", "ablation", "protection", "resizing")
 _STEPS = ("path", "allocation", "embedding")
 
 
@@ -25,7 +27,7 @@ def render(folder: Path, workers: Executor | None = None) -> Path:
     """Draws report.html and its PDF figures. ``workers`` on this host can share the drawing."""
     simulation = stored.load(folder)
     wanted = ["acceptance", "resources", "profit", "rejections"]
-    wanted += ["sweep"] * bool(simulation.sweep) + ["ablation"] * bool(simulation.ablation)
+    wanted += [study for study in _STUDIES if getattr(simulation, study)]
     draw = partial(_draw, simulation, folder.absolute())
     drawings = workers.map(draw, wanted) if workers else map(draw, wanted)
     return write_page(
@@ -44,6 +46,7 @@ def render(folder: Path, workers: Executor | None = None) -> Path:
         single_steps=_single_steps(simulation),
         det_sfcd=simulation.ablation.get(DET_SFCD_MIX),
         readings=SPH_LE_READINGS,
+        steps_a_tide=STEPS_A_TIDE,
         named_mixes=NAMED_MIXES,
         interval=findings.interval,
         share=findings.share,

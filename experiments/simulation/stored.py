@@ -107,6 +107,46 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class Survival:
+    """Shares of the live chains that a cut leaves running. ``by_link`` follows ``cut_links``."""
+
+    by_link: list[Estimate]
+    mean_cut: Estimate
+    worst_cut: Estimate
+    every_cut: Estimate
+
+
+@dataclass(frozen=True)
+class Protection:
+    """An algorithm with every chain protected. The gains of ``outcome`` are over it without."""
+
+    outcome: Outcome
+    survival: Survival
+    plain_survival: Survival
+
+
+@dataclass(frozen=True)
+class Provisioning:
+    """One policy for rates that follow the tide. ``gain`` is in profit, over the policy "peak"."""
+
+    acceptance: Estimate
+    profit: Estimate
+    profit_on_time: Estimate
+    over_budget: Estimate
+    resizes: Estimate
+    moved: Estimate
+    refused: Estimate
+    gain: Estimate
+
+
+@dataclass(frozen=True)
+class Policies:
+    peak: Provisioning
+    mean: Provisioning
+    resize: Provisioning
+
+
+@dataclass(frozen=True)
 class Load:
     peak_rate: float
     epochs: int
@@ -172,6 +212,9 @@ class Simulation:
     arrivals: Literal["tide", "matrix", "file"] = "tide"
     readings: dict[str, Reading] = field(default_factory=dict)
     literal: Outcome | None = None
+    cut_links: list[tuple[str, str]] = field(default_factory=list)
+    protection: dict[str, Protection] = field(default_factory=dict)
+    resizing: dict[str, Policies] = field(default_factory=dict)
     version: str | None = None
     software: Software | None = None
 
@@ -220,6 +263,14 @@ def _inconsistency(simulation: Simulation) -> str | None:
             return f"algorithms.{name}: its series do not match times and budgets_ms"
         if len(result.epochs) != simulation.workload.epochs:
             return f"algorithms.{name}.epochs: their number is not workload.epochs"
+    for key in ("protection", "resizing"):
+        if getattr(simulation, key) and getattr(simulation, key).keys() != names:
+            return f"{key}: it does not have the same algorithms as the simulation"
+    for name, each in simulation.protection.items():
+        if {len(each.survival.by_link), len(each.plain_survival.by_link)} != {
+            len(simulation.cut_links)
+        }:
+            return f"protection.{name}: its survivals do not match cut_links"
     for load in simulation.sweep:
         if {len(each.epochs) for each in load.algorithms.values()} not in ({0}, {load.epochs}):
             return f"sweep: not every algorithm has the epochs of peak rate {load.peak_rate:g}"

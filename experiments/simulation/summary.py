@@ -1,19 +1,24 @@
 """Turns the tallies of many epochs into the estimates that are stored."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import get_args
 
 from detsfc.bound.network import Floats
 from detsfc.experiments.results.estimates import Estimate, gain_of, mean_of
 from detsfc.experiments.simulation.epoch import Epoch, Tally
+from detsfc.experiments.simulation.provisioning import POLICIES, Policy
 from detsfc.experiments.simulation.stored import (
     AlgorithmResult,
     Band,
     Gains,
     Outcome,
+    Policies,
+    Protection,
+    Provisioning,
     Series,
     ServiceResult,
+    Survival,
     Totals,
 )
 from detsfc.placement import Cause
@@ -72,6 +77,43 @@ def algorithm_result(epochs: Sequence[Epoch], name: str, baseline: str) -> Algor
             service: _service([tally.by_service.get(service, (math.nan, 0.0)) for tally in tallies])
             for service in sorted({service for tally in tallies for service in tally.by_service})
         },
+    )
+
+
+def protection(plain: Sequence[Epoch], protected: Sequence[Epoch], name: str) -> Protection:
+    pairs = [
+        Epoch({"plain": first.tallies[name], "protected": second.tallies[name]})
+        for first, second in zip(plain, protected, strict=True)
+    ]
+    return Protection(
+        outcome(pairs, "protected", "plain"), _survival(protected, name), _survival(plain, name)
+    )
+
+
+def _survival(epochs: Sequence[Epoch], name: str) -> Survival:
+    """The worst cut is that of one link, the same in every epoch."""
+    cuts = [cuts for epoch in epochs if (cuts := epoch.tallies[name].cuts)]
+    by_link = [mean_of(link) for link in zip(*(each.by_link for each in cuts), strict=True)]
+    return Survival(
+        by_link,
+        mean_cut=mean_of(each.by_link.mean() for each in cuts if by_link),
+        worst_cut=min(by_link, key=lambda link: link.mean or 0.0, default=Estimate(None, None)),
+        every_cut=mean_of(each.every_cut for each in cuts),
+    )
+
+
+def policies(epochs: Sequence[Mapping[Policy, dict[str, float]]]) -> Policies:
+    def column(policy: Policy, key: str) -> list[float]:
+        return [epoch[policy][key] for epoch in epochs]
+
+    return Policies(
+        **{
+            policy: Provisioning(
+                **{key: mean_of(column(policy, key)) for key in epochs[0][policy]},
+                gain=gain_of(column(policy, "profit"), column("peak", "profit")),
+            )
+            for policy in POLICIES
+        }
     )
 
 

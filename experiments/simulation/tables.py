@@ -20,6 +20,12 @@ def write_tables(simulation: Simulation, decided: Sequence[bytes], folder: Path)
     if simulation.sweep:
         columns = ["algorithm", "peak_rate", "epochs", "measure", "mean", "ci95"]
         write_table(folder / "sweep.csv", columns, _sweep(simulation))
+    if simulation.protection:
+        columns = ["algorithm", "protected", "a", "b", "survival", "ci95"]
+        write_table(folder / "cuts.csv", columns, _cuts(simulation))
+    if simulation.resizing:
+        columns = ["algorithm", "policy", "measure", "mean", "ci95"]
+        write_table(folder / "resizing.csv", columns, _policies(simulation))
     if decided:
         write_table(folder / "decisions.csv", decisions.COLUMNS, decisions.unpacked(decided))
 
@@ -39,6 +45,20 @@ def _series(simulation: Simulation) -> _Rows:
         ):
             for point in zip(simulation.times, band.mean, band.ci95, strict=True):
                 yield name, measure, budget_ms, *point
+
+
+def _cuts(simulation: Simulation) -> _Rows:
+    for name, each in simulation.protection.items():
+        for protected, survival in ((False, each.plain_survival), (True, each.survival)):
+            for link, estimate in zip(simulation.cut_links, survival.by_link, strict=True):
+                yield name, protected, *link, *astuple(estimate)
+
+
+def _policies(simulation: Simulation) -> _Rows:
+    for name, policies in simulation.resizing.items():
+        for policy, result in vars(policies).items():
+            for measure, estimate in vars(result).items():
+                yield name, policy, measure, *astuple(estimate)
 
 
 def _sweep(simulation: Simulation) -> _Rows:

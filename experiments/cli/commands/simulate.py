@@ -73,6 +73,20 @@ def simulate(
             help="Seconds of branch and bound for each batch. Default: stop after the root node."
         ),
     ] = None,
+    protect: Annotated[
+        bool,
+        typer.Option(
+            "--protect", help="Also protect every chain: show the price, and who survives a cut."
+        ),
+    ] = False,
+    resize: Annotated[
+        bool,
+        typer.Option(
+            "--resize",
+            help="Also let chains' rates follow the tide, and compare resizing with provisioning "
+            "for the peak and for the mean.",
+        ),
+    ] = False,
     decisions: Annotated[
         bool, typer.Option("--decisions", help="Also write every decision, to decisions.csv.")
     ] = False,
@@ -108,7 +122,10 @@ def simulate(
     if scheduler is not None and not scheduler.strip():
         raise InputError("--scheduler: the address is empty")
     plan = _plan(settings, algorithm, study_epochs, sweep_rate, time_limit)
-    _run(replace(plan, decisions=decisions), out, jobs, scheduler)
+    if resize and plan.windows is None:
+        cause = "a file's arrivals have none" if plan.recorded else "tide_depth is 0"
+        raise InputError(f"--resize: chains' rates are to follow the tide, but {cause}")
+    _run(replace(plan, decisions=decisions, protect=protect, resize=resize), out, jobs, scheduler)
 
 
 def _plan(

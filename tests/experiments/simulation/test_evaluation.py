@@ -4,7 +4,16 @@ import statistics
 
 import pytest
 
-from detsfc import NetworkState, Placement, admit, load_algorithm, profit, tidal_trace
+from detsfc import (
+    NetworkState,
+    Placement,
+    admit,
+    det_sfcd,
+    load_algorithm,
+    profit,
+    replay,
+    tidal_trace,
+)
 from detsfc.algorithms import BASELINES, BUILT_IN, MIXES
 from detsfc.experiments.scenario.file import load_scenario
 from detsfc.topologies import load_topology
@@ -103,7 +112,7 @@ def test_the_gain_over_sph_le_is_a_range_over_runs_of_its_readings(simulate, cap
     for embedding, reading in results["readings"].items():
         gains.append(earned("det-sfcd") / earned(f"shortest+equal-share+{embedding}") - 1)
         assert reading["lead"]["profit"]["mean"] == pytest.approx(gains[-1])
-    assert f"its profit is {min(gains):+.1%} to {max(gains):+.1%}." in said
+    assert f"in profit it is {min(gains):+.1%} to {max(gains):+.1%}." in said
     assert results["literal"]["profit"] == pytest.approx(earned("least-cost+cheapest+greedy", 1))
 
 
@@ -147,6 +156,34 @@ def test_requests_draw_their_ends_from_a_traffic_matrix(simulate, inputs):
     rows = list(csv.DictReader((inputs / "out0/decisions.csv").read_text().splitlines()))
     assert {(row["source"], row["destination"]) for row in rows} == {("n1", "n3"), ("n2", "n3")}
     assert statistics.fmean(row["source"] == "n1" for row in rows) == pytest.approx(0.75, abs=0.07)
+
+
+def test_protection_has_its_price_and_leaves_only_a_bridge_exposed(simulate, inputs):
+    with (inputs / "ring.csv").open("a") as ring:
+        ring.write("n4,tail,5\n")
+    results = simulate(
+        "--jobs=1", "--study-epochs=0", "--epochs=1", "--algorithm=det-sfcd", "--protect"
+    )
+    found, scenario = results["protection"]["det-sfcd"], load_scenario("small.toml")
+    topology, earned = load_topology(scenario.topology), {}
+    trace = tidal_trace(topology, scenario.workload, 1)
+    for protect, key in ((False, "plain_survival"), (True, "survival")):
+        answers = replay(topology, scenario.model, trace, det_sfcd, protect=protect)
+        chains = [(a, p) for a, p in zip(trace, answers, strict=True) if isinstance(p, Placement)]
+        earned[protect] = sum(profit(scenario.model, a.request, p) for a, p in chains)
+        live = [p for t in range(600) for a, p in chains if a.time <= t < a.time + a.lifetime]
+        expected = [
+            statistics.fmean(p.survives(*link) for p in live) for link in results["cut_links"]
+        ]
+        assert [link["mean"] for link in found[key]["by_link"]] == pytest.approx(expected, abs=0.01)
+        assert found[key]["worst_cut"]["mean"] == pytest.approx(min(expected), abs=0.01)
+    *on_the_ring, bridge = (link["mean"] for link in found["survival"]["by_link"])
+    assert on_the_ring == [1, 1, 1, 1]
+    assert found["survival"]["every_cut"]["mean"] == pytest.approx(bridge) != 1
+    assert found["outcome"]["gain"]["profit"]["mean"] == pytest.approx(
+        earned[True] / earned[False] - 1
+    )
+    assert earned[True] < earned[False]
 
 
 def test_each_decision_is_written_on_request(simulate, inputs):
@@ -202,6 +239,7 @@ def test_an_algorithm_that_raises_is_named_with_its_line(simulate, capsys):
         (["--epochs=0"], "--epochs"),
         (["--peak-rate=nan"], "--peak-rate"),
         (["--sweep-rate=-1"], "--sweep-rate"),
+        (["--resize", "--requests=timed.csv"], "a file's arrivals have none"),
         (["--time-limit=0"], "--time-limit"),
         (["--algorithm=best"], "unknown algorithm 'best'"),
         (["--algorithm=own.py:absent"], "defines no 'absent'"),
@@ -213,6 +251,8 @@ def test_an_algorithm_that_raises_is_named_with_its_line(simulate, capsys):
     ],
 )
 def test_bad_input_is_named_before_anything_is_written(inputs, command, capsys, words, message):
+    header, row, _ = (inputs / "batch.csv").read_text().splitlines()
+    (inputs / "timed.csv").write_text(f"{header},arrival\n{row},0")
     assert command("simulate", "small.toml", *words) == 2
     assert message in capsys.readouterr().err
     assert not (inputs / "results").exists()

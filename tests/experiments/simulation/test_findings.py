@@ -8,7 +8,7 @@ from detsfc.experiments.simulation import findings, paper, stored
 
 @pytest.fixture(scope="module")
 def simulation(drawn):
-    return stored.load(drawn)
+    return replace(stored.load(drawn), protection={}, resizing={})
 
 
 def earning(simulation, **profits):

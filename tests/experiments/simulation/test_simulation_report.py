@@ -7,7 +7,8 @@ import pytest
 
 from detsfc.experiments.executors.cluster import code_digest
 
-FIGURES = ["ablation", "acceptance", "profit", "rejections", "resources", "sweep"]
+FIGURES = ["ablation", "acceptance", "profit", "protection", "rejections"]
+FIGURES += ["resizing", "resources", "sweep"]
 
 
 @pytest.mark.browser
@@ -36,6 +37,9 @@ def test_the_page_shows_the_stored_numbers_and_keeps_names_as_text(drawn):
         assert text("#algorithms td:first-child") == ["det-sfcd", "sph-le", "_$x$ &amp;.py:broken"]
         assert "_$x$ &amp;.py:broken" in text("#figure-profit svg text")
         assert "KeyError('<script>')" in text(".warning")[0]
+        late = results["resizing"]["det-sfcd"]["mean"]["over_budget"]
+        assert f"{100 * late['mean']:.1f} ± {100 * late['ci95']:.1f}%" in text("#resizing td")
+        assert text("#protection tbody tr:nth-child(3) td")[4:7] == ["100.0 ± 0.0%"] * 3
         assert text("#optimum tbody td")[4] == "optimal"
         assert (len(text("figure svg")), text("script")) == (len(FIGURES), [])
         overflow = "return document.documentElement.scrollWidth - window.innerWidth"
@@ -83,6 +87,7 @@ def test_the_version_that_ran_is_stored_and_shown(drawn):
 
 def test_a_run_in_which_nothing_arrives_still_has_a_report(inputs, command, capsys):
     words = ["--peak-rate=1e-9", "--epochs=1", "--algorithm=det-sfcd", "--jobs=1", "--out=out"]
+    words += ["--protect", "--resize"]
     assert command("simulate", "small.toml", *words) == 0
     assert "No request was accepted." in capsys.readouterr().out
     result = json.loads((inputs / "out/results.json").read_text())["algorithms"]["det-sfcd"]
@@ -96,6 +101,7 @@ def test_a_run_in_which_nothing_arrives_still_has_a_report(inputs, command, caps
         (lambda d: d["times"].pop(), "its series do not match"),
         (lambda d: d["ablation"].popitem(), "the eight mixes"),
         (lambda d: d["batches"][0]["algorithms"].clear(), "batches: it does not have the same"),
+        (lambda d: d["cut_links"].pop(), "do not match cut_links"),
         (lambda d: d.update(baseline="x"), "'x' is not one of the algorithms"),
         (lambda d: d.update(format=2), "newer detsfc"),
     ],
