@@ -115,7 +115,8 @@ class ResidualCapacity:
 
     def copy(self) -> "ResidualCapacity":
         twin = copy.copy(self)
-        for name, value in vars(self).items():
-            if isinstance(value, list):
-                setattr(twin, name, value.copy())
+        twin.free_cores, twin.free_bytes = self.free_cores.copy(), self.free_bytes.copy()
+        twin.free_bps, twin.room_bps = self.free_bps.copy(), self.room_bps.copy()
+        twin.node_cost, twin.link_cost = self.node_cost.copy(), self.link_cost.copy()
+        twin.up = self.up.copy()
         return twin
