@@ -157,6 +157,9 @@ class Network:
     def release(self) -> None:
         for node in self._net.hosts:
             node.release()
+        # Only now, so that they end side by side. A script would otherwise keep their zombies.
+        for daemon in self.daemons:
+            daemon.wait()
 
     def _directions(self) -> list[tuple[Fibre, str, str]]:
         return [

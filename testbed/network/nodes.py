@@ -44,7 +44,7 @@ class OwnedNode(Node):  # type: ignore[misc]
         """Mininet would exit for want of ifconfig, which nothing here calls."""
 
     def release(self) -> None:
-        """Endpoints the node's shell and lets go of its namespace."""
+        """Ends the node's shell and lets go of its namespace."""
         self.shell.kill()
         self.outToNode.pop(self.master, None)
         self.inToNode.pop(self.master, None)

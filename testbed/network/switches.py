@@ -91,6 +91,10 @@ class Daemon(OwnedNode):
             process.kill()
         super().release()
 
+    def wait(self) -> None:
+        for process in self._processes.values():
+            process.wait()
+
     def _start(self, program: str, *words: str) -> None:
         folders: Mapping[str, Any] = dict.fromkeys(
             ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"),
