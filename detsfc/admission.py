@@ -1,19 +1,17 @@
 """The one door into the network: decide, check, reserve."""
 
-import operator
-import traceback
 from dataclasses import replace
 from math import inf
-from typing import get_args
 
-from detsfc.algorithms import Algorithm, is_built_in
+from detsfc.algorithms import Algorithm
+from detsfc.algorithms.asking import ask
 from detsfc.allocation import with_cores_in_place
 from detsfc.check import violation
 from detsfc.equations import chain_processing_ms
 from detsfc.errors import InputError
 from detsfc.latency import modeled_ms, route_ms, slack_ms
 from detsfc.model import NO_MARGIN, Margin, Request
-from detsfc.placement import Cause, Placement, Rejection
+from detsfc.placement import Placement, Rejection
 from detsfc.protection.pairing import with_second_paths
 from detsfc.state import NetworkState
 
@@ -64,10 +62,10 @@ def decide(
     network: NetworkState, request: Request, algorithm: Algorithm, margin: Margin, protect: bool
 ) -> Placement | Rejection:
     """The checked answer that ``admit`` would reserve."""
-    ask = _ask_protected if protect else _ask_checked
-    answer = ask(network, request, algorithm, margin)
+    attempt = _ask_protected if protect else _ask_checked
+    answer = attempt(network, request, algorithm, margin)
     if isinstance(answer, Rejection) and margin != NO_MARGIN and answer.cause != "invalid":
-        plain = ask(network, request, algorithm, NO_MARGIN)
+        plain = attempt(network, request, algorithm, NO_MARGIN)
         if isinstance(plain, Placement):
             return _blame_margin(network, request, plain, margin, answer)
     return answer
@@ -76,7 +74,7 @@ def decide(
 def _ask_checked(
     network: NetworkState, request: Request, algorithm: Algorithm, margin: Margin
 ) -> Placement | Rejection:
-    return _checked(network, request, _ask(network, request, algorithm, margin), margin)
+    return _checked(network, request, ask(network, request, algorithm, margin), margin)
 
 
 def _checked(
@@ -98,7 +96,7 @@ def _ask_protected(
     extra_ms = 0.0
     for _ in range(_MOST_ROUNDS):
         wider = replace(margin, fixed_ms=margin.fixed_ms + extra_ms)
-        answer = _checked(network, request, _ask(network, request, algorithm, wider), margin)
+        answer = _checked(network, request, ask(network, request, algorithm, wider), margin)
         if isinstance(answer, Rejection):
             return _blame_second_paths(answer, extra_ms) if extra_ms else answer
         if answer.backups:
@@ -121,53 +119,6 @@ def _ask_protected(
 def _blame_second_paths(why: Rejection, extra_ms: float) -> Rejection:
     detail = f"the second paths add {extra_ms:.2f} ms. With that, {why.detail or why.cause}"
     return Rejection(why.cause, detail)
-
-
-def _ask(
-    network: NetworkState, request: Request, algorithm: Algorithm, margin: Margin
-) -> Placement | Rejection:
-    if is_built_in(algorithm):
-        before, network.margin = network.margin, margin
-        try:
-            return algorithm(network, request)
-        finally:
-            network.margin = before
-    # Whatever other code does to its copy, the residual capacities stay right.
-    scratch = network.copy()
-    scratch.margin, scratch.model = margin, network.model.seen_by(request)
-    try:
-        answer = algorithm(scratch, request)
-    except (Exception, SystemExit) as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        place = f"{frame.filename}, line {frame.lineno}"
-        return Rejection("invalid", f"the algorithm raised {error!r} at {place}")
-    return _plain(answer)
-
-
-def _plain(answer: object) -> Placement | Rejection:
-    """Turns lists and numpy values into plain ones that the algorithm cannot change later."""
-    if isinstance(answer, Rejection):
-        if answer.cause in get_args(Cause):
-            return Rejection(answer.cause, str(answer.detail))
-        causes = ", ".join(get_args(Cause))
-        return Rejection("invalid", f"form: the cause {answer.cause!r} is none of {causes}")
-    if not isinstance(answer, Placement):
-        kind = type(answer).__name__
-        return Rejection("invalid", f"form: the answer is a {kind}, not a Placement or a Rejection")
-    try:
-        return Placement(
-            tuple(map(str, answer.path)),
-            tuple(map(operator.index, answer.positions)),
-            tuple(map(operator.index, answer.cores)),
-            float(answer.eta_mbps),
-            tuple(tuple(map(str, path)) for path in answer.backups),
-            tuple(tuple(map(str, path)) for path in answer.replies),
-        )
-    except (TypeError, ValueError, OverflowError) as error:
-        return Rejection(
-            "invalid",
-            f"form: a placement has node names, whole positions, whole cores and a rate ({error})",
-        )
 
 
 def _blame_margin(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import count, pairwise
+from itertools import count
 from typing import Literal
 
 from detsfc import equations
@@ -17,8 +17,8 @@ StageKind = Literal["link", "vnf"]
 class Stage:
     """A VNF, or the virtual link that leads to a VNF or to the egress.
 
-    ``hops`` counts the physical links of a virtual link. ``overhead_ms`` is what a testbed is
-    expected to add to the model.
+    ``hops`` counts the physical links of a virtual link, on the slower path if it has two.
+    ``overhead_ms`` is what a testbed is expected to add to the model.
     """
 
     kind: StageKind
@@ -43,13 +43,13 @@ def vnf_names(model: Model, request: Request) -> list[str]:
 
 def stages_of(network: NetworkState, request: Request, placement: Placement) -> tuple[Stage, ...]:
     """Virtual link, VNF, ..., virtual link: 2n + 1 terms that sum to ``modeled_ms``."""
-    model, path = network.model, placement.path
+    model, path_km = network.model, network.graph.path_km
     names = [*vnf_names(model, request), "egress"]
     stages = []
-    for index, (start, end) in enumerate(pairwise((0, *placement.positions, len(path) - 1))):
-        km = network.graph.path_km(path[start : end + 1])
+    for index, pair in enumerate(placement.pairs):
+        km, nodes = max([(path_km(path), len(path)) for path in pair])
         link_ms = equations.virtual_link_ms(model, km, placement.eta_mbps)
-        stages.append(Stage("link", f"to {names[index]}", link_ms, end - start))
+        stages.append(Stage("link", f"to {names[index]}", link_ms, nodes - 1))
         if index < len(placement.cores):
             vnf_ms = equations.processing_ms(model, request, index, placement.cores[index])
             stages.append(Stage("vnf", names[index], vnf_ms))

@@ -18,6 +18,7 @@ from small_networks import (
 import detsfc
 from detsfc import Margin, Placement, admit, det_sfcd, load_algorithm, violation
 from detsfc.rerouting import reroute
+from detsfc.stages import stages_of
 
 TRAP = ("a", "x", 1), ("x", "y", 1), ("y", "b", 1), ("a", "y", 9), ("x", "b", 9)
 RING = ("a", "b", 10), ("a", "m", 200), ("m", "b", 200)
@@ -57,6 +58,8 @@ def test_only_bridges_are_exposed_both_paths_are_booked_and_the_slower_is_in_tim
             assert wire_ms(network, request, answer, margin) <= request.latency_ms + 1e-8
             modeled_ms = detsfc.modeled_ms(network, request, answer)
             assert modeled_ms == pytest.approx(wire_ms(network, request, answer, Margin()))
+            stages = stages_of(network, request, answer)
+            assert sum(stage.modeled_ms for stage in stages) == pytest.approx(modeled_ms)
             seen[bool(answer.exposed_links), bool(answer.protected_links)] += 1
     assert "invalid" not in seen
     assert seen[False, True] and seen[True, True] and seen["bandwidth"], seen
