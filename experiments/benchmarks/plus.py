@@ -55,10 +55,8 @@ def run(topologies: Sequence[str] = ()) -> None:
             for topology, kind, rate in product(networks, _WORKLOADS, _PEAK_RATES)
         ]
         for topology, kind, rate, profits in rows:
-            print(
-                f"{topology.name}, {kind}, peak rate {rate}: {_verdict(profits.result(), kind == _MIXED)}",
-                flush=True,
-            )
+            verdict = _verdict(profits.result(), kind == _MIXED)
+            print(f"{topology.name}, {kind}, peak rate {rate}: {verdict}", flush=True)
 
 
 def _own_choice() -> list[Topology]:
