@@ -14,6 +14,8 @@ _SPIN_NS = 80_000
 """A sleep overshoots by less than this."""
 _SPIN_SHARE = 0.1
 _SPIN_CREDIT_NS = 20_000_000
+_BUSY_PERIOD_NS = 400_000
+"""A stage that waits more often than this is under load."""
 
 
 def sharpen_timers() -> None:
@@ -25,20 +27,23 @@ def sharpen_timers() -> None:
 class Waiter:
     """Sleeps until just before an instant, and spins for the rest.
 
-    Spinning gets a small share of the time. Under load it would otherwise take the whole core, and
-    the kernel stops a real-time process that never sleeps for 50 ms in each second.
+    Spinning gets a small share of the time, and none under load, when short sleeps are rounded up
+    as well. The kernel stops a real-time process that never rests for 50 ms in each second.
     """
 
-    def __init__(self) -> None:
-        self._repaid_ns = 0
+    def __init__(self, least_busy_sleep_ns: int = _SPIN_NS) -> None:
+        self._least_ns, self._repaid_ns = least_busy_sleep_ns, 0
 
     def wait(self, sources: Sequence[Any], instant_ns: int | None) -> list[Any]:
         """Returns the sources that can be read, or none once the instant has come."""
         if instant_ns is None:
             return select.select(sources, (), ())[0]
         now_ns = time.time_ns()
-        spin_ns = _SPIN_NS if self._repaid_ns - now_ns < _SPIN_CREDIT_NS else 0
-        sleep_ns = max(instant_ns - now_ns - spin_ns, 0)
+        if self._repaid_ns - now_ns > _SPIN_CREDIT_NS:
+            self._repaid_ns = min(self._repaid_ns + _BUSY_PERIOD_NS, now_ns + 2 * _SPIN_CREDIT_NS)
+            sleep_ns = max(instant_ns - now_ns, self._least_ns) if instant_ns > now_ns else 0
+            return select.select(sources, (), (), sleep_ns / 1e9)[0]
+        sleep_ns = max(instant_ns - now_ns - _SPIN_NS, 0)
         if ready := select.select(sources, (), (), sleep_ns / 1e9)[0]:
             return ready
         if 0 < (left_ns := instant_ns - time.time_ns()) <= _SPIN_NS:

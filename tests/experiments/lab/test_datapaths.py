@@ -107,7 +107,7 @@ def test_measured_and_modeled_agree_at_a_large_time_scale(lab):
 
 
 def test_a_queue_on_a_link_shows_in_the_latency(lab):
-    chain = labs.add(lab, "a-thin", "01", rate_mbps=5, reserved=False)
+    chain = labs.add(lab, "a-thin", "01", rate_mbps=5, budget_ms=20, reserved=False)
     idle_ms = labs.least_ms(labs.probe(lab, chain, 3))
     lab.start_cross_traffic("flow", ["a", "thin"], 2)
     time.sleep(0.3)  # The queue of 115 ms fills in as long.

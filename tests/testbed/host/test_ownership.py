@@ -90,7 +90,7 @@ def test_the_next_run_clears_up_and_keeps_others_out_until_it_is_killed_too(host
     run = host.start(*ENDLESS).reach("probing")
     assert "Removed what an earlier run left" in run.output
     assert not set(left) & set(host.processes())
-    assert len(host.containers()) == 1
+    assert len(host.containers()) == 3  # Those of the calibration are kept, and one is in use.
 
     for second in [host.start(*ENDLESS, "--out", "second"), host.start("clean")]:
         refusal = f"another detsfc testbed is running (process {run.process.pid})"
@@ -102,7 +102,7 @@ def test_the_next_run_clears_up_and_keeps_others_out_until_it_is_killed_too(host
     if "xdp datapath" in run.output:
         assert bpf_objects() - before
     crash(run)
-    assert "1 container" in host.start("clean").ends_with(0)
+    assert "3 containers" in host.start("clean").ends_with(0)
     host.assert_nothing_is_left()
     host.strangers.assert_untouched()
 
