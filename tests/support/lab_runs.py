@@ -22,6 +22,7 @@ import psutil
 from detsfc.testbed.containers import engine
 from detsfc.testbed.host import ownership
 from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.host.environ import variable_of
 from detsfc.testbed.network.namespace import Namespace
 from detsfc.testbed.network.xdp.bpf import SYSTEM_CALLS
 
@@ -128,13 +129,21 @@ class Host:
         found = []
         for process in psutil.process_iter():
             with contextlib.suppress(psutil.Error, OSError):
-                marked = process.environ().get(MARK) == self.mark
+                marked = variable_of(process.pid, MARK) == self.mark
                 if marked and word in " ".join(process.cmdline()):
                     found.append(process)
         return found
 
     def containers(self):
         return sorted(self._listed() - self._known)
+
+    def working_container(self):
+        """The only one with a VNF's interfaces. The others are kept from the calibration."""
+        pids = {
+            id: self.docker.api.inspect_container(id)["State"]["Pid"] for id in self.containers()
+        }
+        (id,) = (id for id in pids if "eth0" in Path(f"/proc/{pids[id]}/net/dev").read_text())
+        return id
 
     def packets_delivered(self):
         """At the far end of the chain with tag 1."""

@@ -80,7 +80,7 @@ def test_a_probe_that_skipped_a_vnf_fails_the_run(host):
 
 def test_a_vnf_that_dies_ends_the_run_with_its_name(host):
     run = host.start(*ENDLESS).reach("probing")
-    (container,) = host.containers()
+    container = host.working_container()
     host.docker.api.kill(container)
     assert f"VNF firewall of chain {CHAIN} stopped" in run.ends_with(1)
     host.assert_nothing_is_left()
@@ -140,7 +140,7 @@ def test_a_full_disk_is_named_and_the_samples_go_elsewhere(host):
 def test_an_engine_that_dies_is_named_and_clean_finishes_the_job(host):
     with contextlib.closing(Relay(host.folder / "engine")) as relay:
         run = host.start(*ONE_CHAIN, "--probes", 200, DOCKER_HOST=relay.url).reach("probing")
-        (container,) = host.containers()
+        container = host.working_container()
         pid = host.docker.api.inspect_container(container)["State"]["Pid"]
     output = run.ends_with(1)
     assert "Docker engine" in output and "detsfc clean" in output
