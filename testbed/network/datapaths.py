@@ -1,5 +1,6 @@
 """What forwards the switches' frames: the kernel's module, an XDP cache, or the daemons."""
 
+import platform
 import re
 import sys
 from typing import Literal
@@ -9,7 +10,7 @@ from detsfc.testbed.host.commands import run
 
 Datapath = Literal["kernel", "xdp", "userspace"]
 
-_FIRST_WITH_MONITOR = (3, 1)
+_FIRST_WITH_MONITOR, _FIRST_WITH_BROADCAST = (3, 1), (5, 14)
 
 
 def obstacle(datapath: str) -> str | None:
@@ -21,8 +22,10 @@ def obstacle(datapath: str) -> str | None:
             return "this kernel lacks the openvswitch module"
     elif datapath == "xdp":
         version = ovs_version()
-        if tuple(map(int, re.findall(r"\d+", version)[:2])) < _FIRST_WITH_MONITOR:
+        if _numbers(version) < _FIRST_WITH_MONITOR:
             return f"Open vSwitch {version} is older than 3.1, and has no flow monitor for it"
+        if _numbers(platform.release()) < _FIRST_WITH_BROADCAST:
+            return f"Linux {platform.release()} is older than 5.14, and its XDP cannot copy a frame"
         try:
             run("unshare", "--net", sys.executable, "-m", "detsfc.testbed.network.xdp.program")
         except DetsfcError as error:
@@ -37,6 +40,10 @@ def choose_datapath(wish: Datapath | Literal["auto"]) -> Datapath:
     if why := obstacle(wish):
         raise InputError(f"the {wish} datapath cannot be used: {why}")
     return wish
+
+
+def _numbers(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))
 
 
 def ovs_version() -> str:

@@ -85,7 +85,8 @@ class FlowCache:
     def _hold(self, switch: _Switch, wanted: dict[Key, tuple[Action, Flow]]) -> None:
         for key, (_, flow) in switch.cached.items() - wanted.items():
             switch.earlier[flow] += self._program.packets(key)
-            self._program.delete(key)
+            if key not in wanted:
+                self._program.delete(key)
         for key, (action, _) in wanted.items() - switch.cached.items():
             self._program.put(key, action)
         switch.cached = wanted

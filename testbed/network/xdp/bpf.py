@@ -4,11 +4,11 @@ import ctypes
 import os
 import platform
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 SYSTEM_CALLS = {"x86_64": 321, "aarch64": 280}
 _MAP_CREATE, _LOOKUP, _UPDATE, _DELETE, _NEXT_KEY, _PROGRAM_LOAD, _LINK_CREATE = *range(6), 28
-_HASH_MAP, _ALLOCATE_ON_USE = 1, 1
+_HASH_MAP, _DEVICE_MAP, _ALLOCATE_ON_USE = 1, 14, 1
 _XDP_PROGRAM, _XDP_ATTACHMENT, _GENERIC_MODE = 6, 37, 2
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -55,6 +55,15 @@ class HashMap:
         buffer = ctypes.create_string_buffer(value, len(value))
         _call(command, "IQQ", self.descriptor, ctypes.create_string_buffer(key), buffer)
         return buffer.raw
+
+
+def device_map(interfaces: Sequence[int]) -> int:
+    """Interfaces of the calling thread's namespace, for a program to broadcast to."""
+    descriptor = _call(_MAP_CREATE, "4I", _DEVICE_MAP, 4, 4, len(interfaces))
+    for item in enumerate(interfaces):
+        key, value = (ctypes.create_string_buffer(struct.pack("I", each)) for each in item)
+        _call(_UPDATE, "IQQ", descriptor, key, value)
+    return descriptor
 
 
 def load_xdp(code: bytes, name: str) -> int:

@@ -10,14 +10,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-ANY_ADDRESS = "0.0.0.0"
+ANY_ADDRESS, NO_MAC = "0.0.0.0", "00:00:00:00:00:00"
 IN_PORT = 0xFFFFFFF8
 
 _VLAN_PRESENT = 0x1000
 _DOT1Q, _IPV4 = 0x8100, 0x0800
 _TAG_BYTES = 4
 _NO_TAG = bytes(_TAG_BYTES)
-_KEY_FIELDS = ("in_port", "vlan_vid", "ipv4_dst")
+_KEY_FIELDS = ("in_port", "vlan_vid", "ipv4_dst", "eth_dst")
 
 Terms = tuple[tuple[str, Any], ...]
 
@@ -37,15 +37,23 @@ class Key(NamedTuple):
 
     inlet: int
     vlan: int
-    destination: str
+    destination: str = ANY_ADDRESS
+    mac: str = NO_MAC
+
+
+class Copy(NamedTuple):
+    """An interface to send to, and the destination MAC address to set first, if any."""
+
+    outlet: int
+    mac: str = NO_MAC
 
 
 class Action(NamedTuple):
     """The frame's start moves by ``shift`` bytes. It then gets ``tag``, unless that is zeros."""
 
-    outlet: int
     shift: int
     tag: bytes
+    copies: tuple[Copy, ...]
 
 
 def entries(flows: Iterable[Flow], ports: Mapping[int, int]) -> dict[Key, tuple[Action, Flow]]:
@@ -62,8 +70,8 @@ def entries(flows: Iterable[Flow], ports: Mapping[int, int]) -> dict[Key, tuple[
                 for other, its in rivals
             )
             if not shadowed and _is_plain(match) and (action := _action(flow, match, ports)):
-                key = Key(inlet, match["vlan_vid"], match.get("ipv4_dst", ANY_ADDRESS))
-                found[key] = action, flow
+                addresses = match.get("ipv4_dst", ANY_ADDRESS), match.get("eth_dst", NO_MAC)
+                found[Key(inlet, match["vlan_vid"], *addresses)] = action, flow
     return found
 
 
@@ -74,6 +82,8 @@ def _is_plain(match: Mapping[str, Any]) -> bool:
         and not any(isinstance(value, tuple) for value in match.values())
         and match.get("eth_type", _IPV4) == _IPV4
         and match.get("ipv4_dst") != ANY_ADDRESS
+        and match.get("eth_dst") != NO_MAC
+        and not {"ipv4_dst", "eth_dst"} <= match.keys()
     )
 
 
@@ -96,7 +106,23 @@ def _action(flow: Flow, match: Mapping[str, Any], ports: Mapping[int, int]) -> A
             fields.update([steps.pop(0)])
         control = fields["set_vlan_pcp"] << 13 | fields["set_vlan_vid"] & ~_VLAN_PRESENT
         shift, tag = shift - _TAG_BYTES, struct.pack("!HH", _DOT1Q, control)
-    if len(steps) != 1 or steps[0][0] != "output" or steps[0][1] == match["in_port"]:
-        return None
-    outlet = ports.get(match["in_port"] if steps[0][1] == IN_PORT else steps[0][1])
-    return None if outlet is None else Action(outlet, shift, tag)
+    copies = _copies(steps, match["in_port"], ports)
+    # On the way to being copied, a frame has its inlet in place of its destination MAC address.
+    replicable = "eth_dst" not in match and all(copy.mac != NO_MAC for copy in copies)
+    fits = len(copies) == 1 or (len(copies) == 2 and replicable)
+    return Action(shift, tag, copies) if fits else None
+
+
+def _copies(
+    steps: list[tuple[str, Any]], in_port: int, ports: Mapping[int, int]
+) -> tuple[Copy, ...]:
+    """None at all, unless each step is one that the cache can take."""
+    copies, mac = [], NO_MAC
+    for name, value in steps:
+        if name == "set_eth_dst" and value != NO_MAC:
+            mac = value
+        elif name == "output" and value != in_port and (value in ports or value == IN_PORT):
+            copies.append(Copy(ports[in_port if value == IN_PORT else value], mac))
+        else:
+            return ()
+    return tuple(copies)

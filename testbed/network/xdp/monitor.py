@@ -11,12 +11,12 @@ from os_ken.ofproto import ofproto_v1_3 as ofproto
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
-from detsfc.testbed.network.xdp.entries import Flow
+from detsfc.testbed.network.xdp.entries import Flow, Terms
 
 _PROTOCOL = ProtocolDesc(ofproto.OFP_VERSION)
 _HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
-_UPDATE = struct.Struct("!HH12xQ")
-"""The length, event and cookie of a flow monitor's update."""
+_UPDATE = struct.Struct("!HH2xH16x")
+"""The length, event and priority of a flow monitor's update. Its match follows."""
 _EVERY_CHANGE = ofproto.ONFFMF_ADD | ofproto.ONFFMF_DELETE | ofproto.ONFFMF_MODIFY
 _ONF = 0x4F4E4600
 _SILENT = ofproto.OFPPC_NO_RECV | ofproto.OFPPC_NO_FWD
@@ -25,8 +25,8 @@ _SILENT = ofproto.OFPPC_NO_RECV | ofproto.OFPPC_NO_FWD
 class Monitor:
     """``read`` keeps ``flows`` and ``ports`` up to date, and raises OSError if the switch goes.
 
-    A flow monitor reports each change. A rule that has gone leaves ``flows`` at once, with the
-    others of its cookie, and then the table is read again.
+    A flow monitor reports each change. A rule that has gone leaves ``flows`` at once, and then the
+    table is read again. The others stay meanwhile, since a miss would delay their frames.
     """
 
     def __init__(self, path: str) -> None:
@@ -80,10 +80,10 @@ class Monitor:
         elif isinstance(message, parser.OFPPortStatus):
             self._note_port(message.desc, message.reason != ofproto.OFPPR_DELETE)
         elif isinstance(message, parser.OFPExperimenterStatsReply):
-            for event, cookie in _updates(bytes(message.body.data)):
+            for event, slot in _updates(bytes(message.body.data)):
                 self._changed = True
-                if event != ofproto.ONFFME_ADDED:
-                    self.flows = [flow for flow in self.flows if flow.cookie != cookie]
+                if event == ofproto.ONFFME_DELETED:
+                    self.flows = [f for f in self.flows if (f.priority, f.match) != slot]
         elif isinstance(message, parser.OFPFlowStatsReply) and self._dump is not None:
             self._dump += map(_flow, message.body)
             if not message.flags & ofproto.OFPMPF_REPLY_MORE:
@@ -113,10 +113,11 @@ def _watch_request() -> Any:
     return parser.OFPExperimenterStatsRequest(_PROTOCOL, 0, _ONF, ofproto.ONFMP_FLOW_MONITOR, body)
 
 
-def _updates(data: bytes) -> Iterator[tuple[int, int]]:
+def _updates(data: bytes) -> Iterator[tuple[int, tuple[int, Terms]]]:
     while data:
-        length, event, cookie = _UPDATE.unpack_from(data)
-        yield event, cookie
+        length, event, priority = _UPDATE.unpack_from(data)
+        match = parser.OFPMatch.parser(data, _UPDATE.size)
+        yield event, (priority, tuple(sorted(match.items())))
         data = data[length:]
 
 

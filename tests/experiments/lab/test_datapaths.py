@@ -85,7 +85,7 @@ def test_a_miss_passes_to_the_switch_and_the_audit_finds_the_missing_entry(lab):
         return
     (worker,) = (p for p in psutil.Process().children() if "flow_cache" in " ".join(p.cmdline()))
     described = "".join(each.read_text() for each in Path(f"/proc/{worker.pid}/fdinfo").iterdir())
-    cache = bpf.HashMap(12, 24, 1)
+    cache = bpf.HashMap(16, 40, 1)
     os.close(cache.descriptor)
     cache.descriptor = bpf._call(14, "I", int(re.search(r"map_id:\s*(\d+)", described)[1]))
     entries = {key: cache[key] for key in cache}
