@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from detsfc.controller.ledger import Ledger
+from detsfc.controller.protection import surveyed
 from detsfc.controller.records import Deployment, OpenPath
 from detsfc.controller.rules import Rule, rules_for
 from detsfc.state import NetworkState
@@ -20,6 +21,11 @@ def differences(
         *_in_rules(ledger, wiring, tables),
         *_in_capacity(ledger),
         *(f"{chain.id} crosses a link that is down" for chain in ledger.cut_chains()),
+        *(
+            f"the whole paths of {chain.id} are not those on record"
+            for chain in ledger.protected_chains()
+            if chain != surveyed(ledger.network, chain)
+        ),
         *(f"{id} is not saved as it is" for id in sorted(unsaved)),
     ]
 

@@ -65,13 +65,14 @@ class Controller:
         margin: Margin = NO_MARGIN,
         reserved: bool = True,
         placement: Placement | None = None,
+        protect: bool = False,
     ) -> Deployment | Rejection:
         """Place a request, or check the given placement, and have the switches confirm its rules.
 
         A chain that is not ``reserved`` is accounted for alike, but crosses links as best effort.
-        A failure leaves nothing behind.
+        ``protect`` asks for a second path for each virtual link. A failure leaves nothing behind.
         """
-        answer = self._call("deploy", request, algorithm, margin, reserved, placement)
+        answer = self._call("deploy", request, algorithm, margin, reserved, placement, protect)
         return cast(Deployment | Rejection, answer)
 
     def open_path(

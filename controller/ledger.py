@@ -3,17 +3,18 @@
 import time
 from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
 
 from detsfc.admission import admit
 from detsfc.algorithms import load_algorithm
 from detsfc.check import violation
+from detsfc.controller.protection import intact, is_fully_protected, surveyed
 from detsfc.controller.records import Deployment, OpenPath
 from detsfc.equations import profit
 from detsfc.errors import DetsfcError, InputError
 from detsfc.model import Model
 from detsfc.paths import path_cost
 from detsfc.placement import Placement, Rejection
+from detsfc.protection.repair import repaired
 from detsfc.rerouting import reroute
 from detsfc.stages import stages_of
 from detsfc.state import NetworkState
@@ -56,7 +57,7 @@ class Ledger:
             return Rejection("invalid", broken) if broken else self._book(chain, given, started)
         algorithm = self._algorithm(chain.algorithm)
         started = time.perf_counter()
-        answer = admit(self.network, chain.request, algorithm, chain.margin)
+        answer = admit(self.network, chain.request, algorithm, chain.margin, chain.protected)
         if isinstance(answer, Rejection):
             return answer
         # Booked afresh, so that the path's cost is that which the algorithm saw.
@@ -76,13 +77,25 @@ class Ledger:
             return self.fail(chain, str(error))
         return self.fail(chain, str(answer)) if isinstance(answer, Rejection) else answer
 
+    def repair(self, chain: Deployment) -> Deployment:
+        """Give a protected chain the second paths that it can have. No whole path changes."""
+        started = time.perf_counter()
+        chain = self.chains[chain.id] = surveyed(self.network, chain)
+        new = None if is_fully_protected(chain) else repaired(self.network, chain.id, chain.margin)
+        if new is None or new == chain.placement:
+            return chain
+        self.network.release(chain.id)
+        return self._book(chain, new, started)
+
     def fail(self, chain: Deployment, reason: str) -> Deployment:
         """Free what a chain holds, but for its tag."""
         self._release(chain.id)
         unplaced = Deployment(
             chain.request, chain.algorithm, chain.margin, chain.reserved, chain.tag
         )
-        self.chains[chain.id] = replace(unplaced, failure=reason, revision=chain.revision)
+        self.chains[chain.id] = replace(
+            unplaced, failure=reason, revision=chain.revision, protected=chain.protected
+        )
         return self.chains[chain.id]
 
     def restore(self, entry: Deployment | OpenPath) -> None:
@@ -94,7 +107,9 @@ class Ledger:
         if entry.placement is None:
             return
         # Files can contradict each other if the disk was full when a chain moved.
-        if broken := violation(self.network, entry.request, entry.placement, entry.margin):
+        if broken := violation(
+            self.network, entry.request, entry.placement, entry.margin, degraded=True
+        ):
             self.fail(entry, broken)
         else:
             self.network.reserve(entry.request, entry.placement)
@@ -112,13 +127,15 @@ class Ledger:
             self.links_down.add((a, b))
 
     def cut_chains(self) -> list[Deployment]:
-        """The chains whose walk crosses a link that is down."""
-        down = self.links_down | {(b, a) for a, b in self.links_down}
+        """The chains that have no whole path for some virtual link."""
         return [
             chain
             for chain in self.chains.values()
-            if chain.placement and not down.isdisjoint(pairwise(chain.placement.path))
+            if self.links_down and chain.placement and not intact(self.network, chain.placement)
         ]
+
+    def protected_chains(self) -> list[Deployment]:
+        return [chain for chain in self.chains.values() if chain.protected and chain.placement]
 
     def failed_chains(self) -> list[Deployment]:
         return [chain for chain in self.chains.values() if chain.placement is None]
@@ -136,8 +153,8 @@ class Ledger:
             profit=profit(network.model, request, placement),
         )
         network.reserve(request, placement)
-        self.chains[chain.id] = booked
-        return booked
+        self.chains[chain.id] = surveyed(network, booked)
+        return self.chains[chain.id]
 
     def _release(self, id: str) -> None:
         if id in self.network.chains:

@@ -8,6 +8,7 @@ from detsfc.controller.audit import differences
 from detsfc.controller.errors import SwitchAway
 from detsfc.controller.event_log import EventLog
 from detsfc.controller.ledger import Ledger
+from detsfc.controller.protection import exposure
 from detsfc.controller.records import Deployment, Event, OpenPath, Status
 from detsfc.controller.recovery import Recovery
 from detsfc.controller.rules import Rule, rules_for
@@ -45,6 +46,7 @@ class Orchestrator:
         margin: Margin,
         reserved: bool,
         placement: Placement | None,
+        protect: bool = False,
     ) -> Deployment | Rejection:
         id = request.id
         self._check_names(
@@ -53,7 +55,11 @@ class Orchestrator:
             (request.source_site, request.destination_site),
         )
         with self._lock:
-            wish = Deployment(request, algorithm, margin, reserved, self._ledger.tag_for(id))
+            tag, protect = (
+                self._ledger.tag_for(id),
+                bool(placement.backups) if placement else protect,
+            )
+            wish = Deployment(request, algorithm, margin, reserved, tag, protected=protect)
             chain = self._ledger.place(wish, placement)
             if isinstance(chain, Rejection):
                 self._log.add("rejected", f"{id} is rejected ({chain})", id)
@@ -82,7 +88,7 @@ class Orchestrator:
         with self._lock:
             self._withdraw(self._ledger.find(id))
             self._log.add("removed", f"{id} is removed", id)
-            self._recovery.retry_failed()
+            self._recovery.retry()
 
     def status(self) -> Status:
         with self._lock:
@@ -143,7 +149,10 @@ class Orchestrator:
             text = f"{entry.id} could not be deployed: {error}"
             self._log.add("rejected", text, entry.id)
             raise type(error)(text) from error
-        self._log.add("deployed", f"{entry.id} is deployed on {' - '.join(walk)}", entry.id)
+        text = f"{entry.id} is deployed on {' - '.join(walk)}"
+        if isinstance(entry, Deployment) and entry.protected:
+            text += f" with protection, and {exposure(entry)}"
+        self._log.add("deployed", text, entry.id)
 
     def _steer(self, tag: int, rules: tuple[Rule, ...]) -> None:
         """Return only if every switch of the walk has confirmed its rules."""

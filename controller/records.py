@@ -15,6 +15,8 @@ EventKind = Literal[
     "removed",
     "rerouted",
     "moved",
+    "exposed",
+    "protected",
     "failed",
     "restored",
     "link-down",
@@ -46,6 +48,10 @@ class Deployment:
     While it has failed, ``placement`` is None and it holds no resources and no rules.
     ``revision`` rises with each new placement. ``path_cost`` is Eq. 22 as the algorithm saw
     it, before the chain's own load, and ``place_ms`` is the time that the decision took.
+
+    A ``protected`` chain keeps a broken path booked until there is a better one. ``intact`` is its
+    placement without those. ``stages`` count the slower path of each virtual link, and
+    ``fastest_stages`` the one that the first copy takes.
     """
 
     request: Request
@@ -60,6 +66,9 @@ class Deployment:
     stages: tuple[Stage, ...] = ()
     profit: float = 0.0
     place_ms: float = 0.0
+    protected: bool = False
+    intact: Placement | None = None
+    fastest_stages: tuple[Stage, ...] = ()
 
     @property
     def id(self) -> str:

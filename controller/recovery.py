@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from detsfc.controller.event_log import EventLog
 from detsfc.controller.ledger import Ledger
+from detsfc.controller.protection import exposure
 from detsfc.controller.records import Deployment
 from detsfc.controller.rules import rules_for
 from detsfc.controller.store import LinkEnds, Store
@@ -34,10 +35,12 @@ class Recovery:
         # Cut chains go first: they may keep their containers, which failed ones have lost.
         self._place_again(self._ledger.cut_chains())
         self._fail(self._pool.synchronise())
-        self.retry_failed()
+        self.retry()
 
-    def retry_failed(self) -> None:
+    def retry(self) -> None:
+        """Use what room there is for the chains that have failed, then for second paths."""
         self._place_again(self._ledger.failed_chains())
+        self._repair(self._ledger.protected_chains())
 
     def _learn_links(self) -> None:
         ends_down = self._pool.ends_down(self._ends_down)
@@ -76,6 +79,25 @@ class Recovery:
             if new.tag not in refusals and (old.placement or new.placement):
                 self._announce(old, new)
         self._fail(refusals)
+
+    def _repair(self, chains: Iterable[Deployment]) -> None:
+        changes = [(old, new) for old in chains if (new := self._ledger.repair(old)) != old]
+        rules = {new.tag: rules_for(self._pool.wiring, new) for _, new in changes}
+        # Each path ends at its own VNF, so on no mix of these rules can a packet miss one.
+        refusals = self._pool.steer(rules, in_place=True)
+        for old, new in changes:
+            self._save(new)
+            if new.tag not in refusals:
+                self._announce_repair(old, new)
+        self._fail(refusals)
+
+    def _announce_repair(self, old: Deployment, new: Deployment) -> None:
+        assert old.intact and new.intact and old.placement and new.placement
+        if set(new.intact.exposed_links) - set(old.intact.exposed_links):
+            self._log.add("exposed", f"{new.id} has lost a path, and {exposure(new)}", new.id)
+        elif new.intact.pairs != old.intact.pairs:  # And not the paths of its replies alone.
+            what = "its path back" if new.placement.pairs == old.placement.pairs else "a new path"
+            self._log.add("protected", f"{new.id} has {what}, and {exposure(new)}", new.id)
 
     def _fail(self, refusals: Mapping[int, str]) -> None:
         """A chain that lacks a rule carries nothing, so it gives up the rest as well."""

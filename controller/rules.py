@@ -3,14 +3,24 @@
 A chain's packets carry its VLAN id on links and no tag anywhere else. How far a packet has come
 is told by the port that it enters on: a walk never takes a link twice in the same direction,
 and each VNF has ports of its own. So one rule a hop and one a VNF steer any placement.
+
+The paths of a protected chain can share a link, so each also has a destination MAC address.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from detsfc.controller.records import Deployment, OpenPath
-from detsfc.wiring import RESERVED_PCP, RESERVED_QUEUE, Wiring, addresses, vlans, vnf_ports
+from detsfc.placement import Path
+from detsfc.wiring import (
+    RESERVED_PCP,
+    RESERVED_QUEUE,
+    Wiring,
+    addresses,
+    vlans,
+    vnf_ports,
+)
 
 PRIORITY = 100
 IN_PORT = 0xFFFFFFF8
@@ -64,6 +74,8 @@ def rules_for(wiring: Wiring, entry: Deployment | OpenPath) -> tuple[Rule, ...]:
         sites = entry.source_site, entry.destination_site
     elif entry.placement is None:
         return ()
+    elif entry.protected:
+        return tuple(_protected(wiring, entry))
     else:
         walk, positions, reserved = entry.placement.path, entry.placement.positions, entry.reserved
         sites = entry.request.source_site, entry.request.destination_site
@@ -80,6 +92,43 @@ def rules_for(wiring: Wiring, entry: Deployment | OpenPath) -> tuple[Rule, ...]:
         for crossings, vlan, address in directions
         for step, (switch, inlet, outlet) in enumerate(crossings)
     )
+
+
+def _protected(wiring: Wiring, chain: Deployment) -> Iterator[Rule]:
+    """Each virtual link is steered on its own, and the way back is one more."""
+    request, placement, tag = chain.request, chain.placement, chain.tag
+    assert placement is not None
+    vnfs = (port for index in range(len(placement.cores)) for port in vnf_ports(tag, index))
+    sites = request.source_site, request.destination_site
+    ports = [*map(_Port, (sites[0], *vnfs, sites[1], sites[1], sites[0]))]
+    there, back = vlans(tag)
+    source, destination = addresses(tag)
+    for link, paths in enumerate((*placement.pairs, placement.replies)):
+        is_reply = link == len(placement.pairs)
+        vlan = back if is_reply else there
+        address = source if is_reply else None if link else destination
+        inlet, outlet = ports[2 * link : 2 * link + 2]
+        ways = {
+            f"02:64:00:00:{link:02x}:{number:02x}": _way(wiring, path, inlet, outlet)
+            for number, path in enumerate(paths)
+            if path
+        }
+        copies = [(label, way[0][2]) for label, way in ways.items()]
+        actions = _actions(inlet, copies[0][1], vlan, chain.reserved)[:-1]
+        for label, port in copies:
+            actions += ("set_eth_dst", label), ("output", IN_PORT if port == inlet else port.number)
+        yield Rule(paths[0][0], tag, _match(inlet, vlan, address), actions)
+        for label, way in ways.items():
+            for switch, way_in, way_out in way[1:]:
+                match = ("eth_dst", label), *_match(way_in, vlan, None)
+                yield Rule(switch, tag, match, _actions(way_in, way_out, vlan, chain.reserved))
+
+
+def _way(wiring: Wiring, path: Path, inlet: _Port, outlet: _Port) -> list[tuple[str, _Port, _Port]]:
+    """The crossings of one path, which passes no VNF."""
+    inlets = [inlet, *(_Port(wiring.port[b, a], is_link=True) for a, b in pairwise(path))]
+    outlets = [*(_Port(wiring.port[hop], is_link=True) for hop in pairwise(path)), outlet]
+    return list(zip(path, inlets, outlets, strict=True))
 
 
 def _crossings(

@@ -76,17 +76,21 @@ class SwitchPool:
             if (port not in ports_up[near] if near in ports_up else (near, far) in known)
         )
 
-    def steer(self, rules: Mapping[int, tuple[Rule, ...]]) -> dict[int, str]:
+    def steer(
+        self, rules: Mapping[int, tuple[Rule, ...]], in_place: bool = False
+    ) -> dict[int, str]:
         """Give each tag these rules in place of its old ones. Returns the refusals by tag.
 
-        A switch that is not ready gets its share when it is synchronised.
+        A switch that is not ready gets its share when it is synchronised. With ``in_place``, a
+        rule that has a successor in its slot forwards until that replaces it.
         """
         old = {rule for tag in rules for rule in self._wanted.pop(tag, ())}
         new = {rule for share in rules.values() for rule in share}
         self._wanted |= {tag: share for tag, share in rules.items() if share}
         ready = self.ready()
         # The old rules go first, everywhere: on a mix of two walks a packet could miss a VNF.
-        self._change(ready, old - new, ())
+        slots = {rule.slot for rule in new} if in_place else ()
+        self._change(ready, [rule for rule in old - new if rule.slot not in slots], ())
         return self._change(ready, (), new - old)
 
     def synchronise(self) -> dict[int, str]:

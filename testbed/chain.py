@@ -130,6 +130,7 @@ class RunningChain:
             ns_per_byte=spec.ns_per_byte,
             budget_ns=round(spec.budget_ms * 1e6),
             hold=spec.hold,
+            protected=spec.protected,
         )
         return dataclasses.asdict(settings)
 

@@ -1,6 +1,6 @@
 """What the testbed is asked to run. Times and rates are emulated ones, after scaling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 Site = tuple[str, int]
@@ -23,6 +23,8 @@ class VnfSpec:
     pinned: bool = True
     realtime: bool = False
     """Whether it goes ahead of other programs on its cores."""
+    ordering_ms: float = field(default=0.0, compare=False)
+    """In a protected chain, the longest that a packet waits for an earlier one. Else 0."""
 
     @property
     def foreign(self) -> bool:
@@ -44,3 +46,4 @@ class ChainSpec:
     packet_bytes: int
     budget_ms: float
     hold: bool
+    protected: bool = False

@@ -10,7 +10,7 @@ import time
 from collections import Counter, deque
 from typing import Any
 
-from detsfc.vnfs import functions
+from detsfc.vnfs import functions, sequencing
 from detsfc.vnfs.channel import Channel
 from detsfc.vnfs.frame import ETHERNET_BYTES, LOST_TRAILER, Frame, is_unicast_ipv4
 from detsfc.vnfs.ports import waiting_frames
@@ -20,7 +20,16 @@ from detsfc.vnfs.work import Helpers, burn_until, served_ns
 
 _MAX_BATCH = 1024
 _SOON_NS = 300_000
-_COUNTERS = ("received", "forwarded", "dropped", "batches", "errors", "no_trailer", "send_failures")
+_COUNTERS = (
+    "received",
+    "forwarded",
+    "dropped",
+    "batches",
+    "errors",
+    "no_trailer",
+    "send_failures",
+    *sequencing.COUNTERS,
+)
 
 _Arrival = tuple[int, bytes, Frame]
 """The instant at which a frame's last bit is in (Eq. 13), its Ethernet header, and the rest."""
@@ -38,6 +47,8 @@ class Service:
         self._paced: deque[_Arrival] = deque()
         self._waiter, self._lead = Waiter(), Lead()
         self._free_ns = 0
+        self._merger: sequencing.Merger | None = None
+        self._numberer = sequencing.Numberer()
         self._held = contextlib.ExitStack()
 
     def start(
@@ -54,10 +65,12 @@ class Service:
         service_ns: int,
         paced: bool,
         cpus: list[int],
+        ordering_ns: int = 0,
     ) -> str | None:
         """Returns why the function could not be set up, if it could not.
 
         ``ns_per_byte`` is 1/eta, the transmission delay of the virtual link that ends here.
+        In a protected chain, a frame waits at most ``ordering_ns`` for an earlier one.
         """
         self._inlet = self._held.enter_context(socket.socket(fileno=inlet))
         self._outlet = self._held.enter_context(socket.socket(fileno=outlet))
@@ -71,6 +84,7 @@ class Service:
         self._index, self._key = index, bytes.fromhex(visit_key)
         self._ns_per_byte, self._service_ns = ns_per_byte, service_ns
         self._serve = self._pace if paced else self._compute
+        self._merger = sequencing.Merger(ordering_ns, self._counters) if ordering_ns else None
         self._sources.append(self._inlet)
         return None
 
@@ -97,6 +111,8 @@ class Service:
         while self._sources:
             self._rested_cpu_ns = time.thread_time_ns()
             due_ns = self._due_ns() if paced else None
+            if self._merger and (ordered_ns := self._merger.due_ns):
+                due_ns = min(due_ns or ordered_ns, ordered_ns)
             # Frames have their timestamps, so under load one wake-up can both send and read.
             soon = due_ns is not None and due_ns - time.time_ns() < _SOON_NS
             ready = self._waiter.wait(self._sources[:1] if soon else self._sources, due_ns)
@@ -114,7 +130,8 @@ class Service:
 
     def _receive(self) -> list[_Arrival]:
         batch = []
-        for data, came_ns in waiting_frames(self._inlet, _MAX_BATCH):
+        frames = waiting_frames(self._inlet, _MAX_BATCH)
+        for data, came_ns in self._merger.merge(frames) if self._merger else frames:
             if frame := Frame.parse(data[ETHERNET_BYTES:]):
                 whole_ns = came_ns + int(len(frame.packet) * self._ns_per_byte)
                 batch.append((whole_ns, data[:ETHERNET_BYTES], frame))
@@ -161,8 +178,9 @@ class Service:
         cpu_ns = time.thread_time_ns()
         frame.add_wait(waited_ns)
         frame.stamp_visit(self._index, self._key, began_ns, time.time_ns())
+        data = header + bytes(frame)
         try:
-            self._outlet.send(header + bytes(frame))
+            self._outlet.send(self._numberer.mark(data) if self._merger else data)
         except OSError:
             self._counters["send_failures"] += 1
         else:

@@ -16,7 +16,7 @@ from detsfc.experiments.results.measurement import ChainRun
 from detsfc.experiments.results.saving import summarise
 from detsfc.experiments.scenario.file import override
 from detsfc.experiments.scenario.schema import Arm
-from detsfc.placement import Placement
+from detsfc.placement import Hop, Placement
 from detsfc.testbed.chain import RunningChain
 from detsfc.testbed.containers.instance import Instance
 from detsfc.testbed.host.commands import wait_for
@@ -64,6 +64,17 @@ class Chain:
     @property
     def failure(self) -> str | None:
         return self.record.failure
+
+    @property
+    def protected_links(self) -> tuple[Hop, ...]:
+        """The links that it uses now, and whose cut would cost it no packet."""
+        return self.record.intact.protected_links if self.record.intact else ()
+
+    @property
+    def exposed_links(self) -> tuple[Hop, ...]:
+        """The links whose cut would stop it. Without protection, that is all that it uses."""
+        placement = self.record.intact or self.placement
+        return placement.exposed_links if placement else ()
 
     @property
     def instances(self) -> dict[int, Instance]:
@@ -261,7 +272,7 @@ class Chain:
     def _name(self, placement: Placement, hold: bool) -> str:
         run, name, numbers = self.run, self._label, self._numbers
         if hold != self._first_hold:
-            arms = (Arm(run.algorithm, run.guard, each) for each in (not hold, hold))
+            arms = (Arm(run.algorithm, run.guard, each, run.protect) for each in (not hold, hold))
             first, other = (arm_label(arm, self.record.reserved) for arm in arms)
             name = other if name == first else f"{name}, buffer {'on' if hold else 'off'}"
         number = numbers.setdefault(placement, max(numbers.values()) + 1)
@@ -282,4 +293,5 @@ def arm_label(arm: Arm, reserved: bool = True) -> str:
     name = _TITLES.get(arm.algorithm, arm.algorithm.rpartition("/")[2])
     extras = [word for word, on in (("guard", arm.guard), ("buffer", arm.hold)) if on]
     name += f" with {' and '.join(extras)}" if extras else ""
+    name += ", protected" if arm.protect else ""
     return name if reserved else f"{name}, not reserved"

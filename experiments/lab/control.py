@@ -73,9 +73,10 @@ class Control:
         margin: Margin,
         reserved: bool = True,
         placement: Placement | None = None,
+        protect: bool = False,
     ) -> Deployment | Rejection:
         return self._persist(
-            lambda: self.api.deploy(request, algorithm, margin, reserved, placement),
+            lambda: self.api.deploy(request, algorithm, margin, reserved, placement, protect),
             lambda status: status.chains.get(request.id),
         )
 

@@ -11,7 +11,7 @@ from detsfc.controller.client import Deployment, Status
 from detsfc.controller.rules import match_words
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab import audit, saving
-from detsfc.experiments.lab.arguments import check_probes, checked_copy, spec_of
+from detsfc.experiments.lab.arguments import check_probes, check_protectable, checked_copy, spec_of
 from detsfc.experiments.lab.capacity import check_cross_traffic, cross_traffic_share
 from detsfc.experiments.lab.chain import Chain, arm_label
 from detsfc.experiments.lab.control import Control
@@ -86,6 +86,7 @@ class Lab:
         guard: bool = False,
         hold: bool = False,
         *,
+        protect: bool = False,
         label: str | None = None,
         reserved: bool = True,
         pinned: bool = True,
@@ -93,22 +94,29 @@ class Lab:
         """Has the controller place a request, and returns once it is rejected or carries traffic.
 
         ``guard`` admits it with the safety margin, and ``hold`` turns the de-jitter buffer on.
+        With ``protect``, each packet takes two disjoint paths between any two of its stops.
         ``label`` names its arm in the results. A failure leaves nothing behind.
         """
         self._check_open()
         self.check_nodes(request.source, request.destination)
-        self.scenario.model.chain_of(request)
+        vnfs = self.scenario.model.chain_of(request)
+        if protect:
+            check_protectable(vnfs)
         # The copy's identity tells this chain's runs from those of others with its id.
-        request, arm = checked_copy(request), Arm(spec_of(algorithm), guard, hold)
+        request, arm = checked_copy(request), Arm(spec_of(algorithm), guard, hold, protect)
         label, budget_ms = label or arm_label(arm, reserved), self.scaling.ms(request.latency_ms)
         began = time.monotonic()
         with self._claim(request.id):
-            record = self.control.deploy(request, arm.algorithm, self.margin(guard), reserved)
+            record = self.control.deploy(
+                request, arm.algorithm, self.margin(guard), reserved, protect=protect
+            )
             if isinstance(record, Rejection):
                 outcome = record
             else:  # It has no placement if it failed while the controller was being restarted.
                 outcome = record.placement or Rejection("no path", record.failure or "")  # type: ignore[assignment]
-            run = ChainRun(request, label, arm.algorithm, guard, hold, budget_ms, outcome)
+            run = ChainRun(
+                request, label, arm.algorithm, guard, hold, budget_ms, outcome, protect=protect
+            )
             run.place_ms = (time.monotonic() - began) * 1000
             if isinstance(record, Deployment) and (chain := self._realise(record, run, pinned)):
                 run.profit, run.deploy_ms = record.profit, (time.monotonic() - began) * 1000
@@ -196,7 +204,7 @@ class Lab:
     # Faults. The controller and the supervisor have to find out about them by themselves.
 
     def cut(self, a: str, b: str, wait: bool = True) -> None:
-        """Takes a link down. With ``wait``, it returns once the chains have moved or failed."""
+        """Takes a link down. With ``wait``, it returns once the chains have recovered or failed."""
         self._set_link(a, b, False, wait)
 
     def restore(self, a: str, b: str, wait: bool = True) -> None:
@@ -284,10 +292,9 @@ class Lab:
 
     def rules(self, id: str) -> list[tuple[str, str, int]]:
         """The switch, text and packet count of each rule of a chain, read from the switches."""
-        record = self.status().chains.get(id)
         cached = {
             (node, match_words(match)): packets
-            for node in set(record.placement.path if record and record.placement else ())
+            for node in {node for node, _, _ in self.controller.rules(id)}
             for match, packets in self.emulator.cached_packets(node).items()
         }
         return [

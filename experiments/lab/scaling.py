@@ -70,6 +70,7 @@ class Scaling:
                     self._emulation.service == "paced",
                     pinned,
                     realtime=self._emulation.priority == "realtime",
+                    ordering_ms=self.ms(request.latency_ms) if chain.protected else 0.0,
                 )
             )
         return ChainSpec(
@@ -83,11 +84,18 @@ class Scaling:
             self._model.packet_bytes,
             request.latency_ms * self.time_scale,
             hold,
+            chain.protected,
         )
 
     def stages(self, chain: Deployment, calibration: Calibration) -> tuple[Stage, ...]:
-        return calibration.predict(
-            [replace(stage, modeled_ms=self.ms(stage.modeled_ms)) for stage in chain.stages]
+        """Of two paths, the model counts the slower, and the prediction the faster."""
+        modeled, taken = (
+            [replace(stage, modeled_ms=self.ms(stage.modeled_ms)) for stage in stages]
+            for stages in (chain.stages, chain.fastest_stages or chain.stages)
+        )
+        return tuple(
+            replace(stage, overhead_ms=its.overhead_ms + (its.modeled_ms - stage.modeled_ms))
+            for stage, its in zip(modeled, calibration.predict(taken), strict=True)
         )
 
 

@@ -9,6 +9,7 @@ from detsfc.experiments.report import cautions
 from detsfc.experiments.report.wording import (
     arm_name,
     count,
+    label,
     listing,
     number,
     percent,
@@ -19,6 +20,7 @@ from detsfc.experiments.results.format import ArmResult, RejectedChain, Results
 from detsfc.experiments.results.statistics import change, median, percentiles, share
 
 MAX_LINES, MAX_WIDTH = 5, 100
+_MAX_NAMED_LINKS = 5
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ def verdict(results: Results) -> Verdict:
         _delivery(results),
         f"{_cost(results)} {_rejections(results)}".strip(),
         *(_buffer(arm) for arm in results.arms if arm.hold),
+        *(_protection(results, arm) for arm in results.arms if arm.protect and arm.accepted),
     ]
     return Verdict(
         cautions.failures(results),
@@ -173,6 +176,21 @@ def _buffer(arm: ArmResult) -> str:
         f"{side} its budget. Its spread from p05 to p95 was {number(arm.arrival_spread_ms)} ms "
         f"ahead of the buffer and {number(arm.spread_ms)} ms behind it."
     )
+
+
+def _protection(results: Results, arm: ArmResult) -> str:
+    chains = results.accepted(arm.name)
+    exposed = sorted({" - ".join(sorted(link)) for c in chains for link in c.exposed_links})
+    safe = sum(not chain.exposed_links for chain in chains)
+    sentence = (
+        f"Under {arm_name(arm.name)}, {safe} of {count(len(chains), 'chain')} would survive any "
+        "one cut"
+    )
+    if exposed:
+        named = [label(link, 48) for link in exposed[:_MAX_NAMED_LINKS]]
+        more = len(exposed) - len(named)
+        sentence += f"; there is no way around {listing(named + [f'{more} more'] * bool(more))}"
+    return f"{sentence}. The model counts the slower of two paths, and a packet takes the faster."
 
 
 def _prediction(results: Results) -> str:

@@ -29,6 +29,7 @@ def _arm(chains: Sequence[Chain], shared_ids: set[str]) -> ArmResult:
         algorithm=chains[0].algorithm,
         guard=any(chain.guard for chain in chains),
         hold=any(chain.hold for chain in chains),
+        protect=any(chain.protect for chain in chains),
         requests=len(chains),
         accepted=len(accepted),
         cores=sum(sum(chain.cores) for chain in accepted),

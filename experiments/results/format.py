@@ -34,6 +34,7 @@ class Chain:
     destination_site: int
     chain: list[str] = field(default_factory=list)
     service: str = ""
+    protect: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +78,9 @@ class AcceptedChain(ChainStatistics, Chain):
     cpus: list[int] = field(default_factory=list)
     offered_mbps: float | None = None
     carried_mbps: float | None = None
+    backups: list[list[str]] = field(default_factory=list)
+    protected_links: list[tuple[str, str]] = field(default_factory=list)
+    exposed_links: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def unbuffered_ms(self) -> float | None:
@@ -102,6 +106,7 @@ class ArmResult:
     algorithm: str
     guard: bool
     hold: bool
+    protect: bool = False
     requests: int
     accepted: int
     cores: int

@@ -38,6 +38,7 @@ class ChainRun:
     """The load sent beside the probes. None without load."""
     carried_mbps: float | None = None
     """As much of that load as arrived."""
+    protect: bool = False
 
 
 @dataclass

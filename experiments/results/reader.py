@@ -87,7 +87,7 @@ def parse_results(document: dict[str, Any], file: str = RESULTS_FILE) -> Results
         if chain.arm not in arms:
             raise InputError(f"{file}, chains[{index}].arm: {chain.arm!r} is not one of the arms")
         if isinstance(chain, AcceptedChain):
-            for name in sorted({*chain.path, *chain.nodes} - nodes):
+            for name in sorted({*chain.path, *chain.nodes}.union(*chain.backups) - nodes):
                 raise InputError(f"{file}, chains[{index}]: {name!r} is not in the topology")
     return results if "disturbed_arms" in document else _completed(results)
 

@@ -109,6 +109,7 @@ def _chain(run: ChainRun, stalls: StallClock) -> AcceptedChain | RejectedChain:
         algorithm=run.algorithm,
         guard=run.guard,
         hold=run.hold,
+        protect=run.protect,
         budget_ms=run.budget_ms,
     )
     outcome = run.outcome
@@ -142,6 +143,9 @@ def _chain(run: ChainRun, stalls: StallClock) -> AcceptedChain | RejectedChain:
         cpus=sorted(run.cpus),
         offered_mbps=run.offered_mbps,
         carried_mbps=run.carried_mbps,
+        backups=list(map(list, outcome.backups)),
+        protected_links=list(outcome.protected_links),
+        exposed_links=list(outcome.exposed_links),
     )
 
 

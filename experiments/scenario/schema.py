@@ -58,6 +58,7 @@ class Arm:
     algorithm: Annotated[str, _algorithm] = "det-sfcd"
     guard: bool = False
     hold: bool = False
+    protect: bool = False
 
 
 @dataclass(frozen=True)

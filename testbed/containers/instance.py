@@ -121,6 +121,7 @@ class Instance:
             ns_per_byte=spec.ns_per_byte if self.index else 0,  # The ingress takes the first.
             service_ns=round(spec.service_ms * 1e6),
             paced=spec.paced,
+            ordering_ns=round(spec.ordering_ms * 1e6),
             cpus=self.cpus if spec.pinned and not spec.paced else [],
         )
         if refusal:

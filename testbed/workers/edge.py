@@ -13,9 +13,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from detsfc.testbed.workers.loop import Loop
+from detsfc.testbed.workers.merging import Merging, Receiver
 from detsfc.vnfs.coding import Authenticator, Scrambler
-from detsfc.vnfs.frame import SCRAMBLED, Frame, ip_length
+from detsfc.vnfs.frame import ETHERNET_BYTES, SCRAMBLED, Frame, ip_length
 from detsfc.vnfs.ports import MAX_FRAME_BYTES
+from detsfc.vnfs.sequencing import Merger, Numberer
 
 ETHERNET_HEADER = bytes.fromhex("0200000000020200000000010800")
 
@@ -61,6 +63,7 @@ class EdgeSettings:
     ns_per_byte: float
     budget_ns: int
     hold: bool
+    protected: bool = False
 
 
 class Edge:
@@ -83,6 +86,12 @@ class Edge:
             socket.inet_aton(settings.destination_address),
         )
         self.adjust(settings)
+        self._numberers = Numberer(), Numberer()
+        self.receivers: list[Receiver] = [self._leave_reply, self._leave]
+        """What takes the frames that reach each side."""
+        for side in (0, 1) if settings.protected else ():
+            merger = Merger(settings.budget_ns, self.counters)
+            self.receivers[side] = Merging(loop, merger, self.receivers[side])
         loop.watch(tunnels[0], lambda: self._read(0, self._enter))
         loop.watch(tunnels[1], lambda: self._read(1, self._enter_reply))
 
@@ -96,9 +105,9 @@ class Edge:
             self._loop.forget(tunnel)
             os.close(tunnel)
 
-    def leave(self, data: bytes, came_ns: int) -> None:
+    def _leave(self, data: bytes, came_ns: int) -> None:
         """Takes a packet that has crossed the chain."""
-        frame = Frame.parse(data)
+        frame = Frame.parse(data[ETHERNET_BYTES:])
         if frame is None:
             self.counters["no_trailer"] += 1
             return
@@ -116,8 +125,9 @@ class Edge:
         self._last_ns[2] = max(self._last_ns[2], arrived_ns, release_ns)
         self._loop.at(self._last_ns[2], self._deliver, (bytes(frame), deadline_ns))
 
-    def leave_reply(self, data: bytes, _came_ns: int) -> None:
-        self._write(0, data[: ip_length(data)])
+    def _leave_reply(self, data: bytes, _came_ns: int) -> None:
+        packet = data[ETHERNET_BYTES:]
+        self._write(0, packet[: ip_length(packet)])
 
     def _read(self, side: int, enter: Callable[[bytes, int], None]) -> None:
         for _ in range(_BURST):
@@ -150,8 +160,11 @@ class Edge:
             self._loop.at(self._last_ns[side], self._transmit, (side, ETHERNET_HEADER + data))
 
     def _transmit(self, item: tuple[int, bytes]) -> None:
+        side, data = item
+        if self._settings.protected:
+            data = self._numberers[side].mark(data)
         try:
-            self._uplinks[item[0]].send(item[1])
+            self._uplinks[side].send(data)
         except OSError:
             self.counters["send_failures"] += 1
 

@@ -41,7 +41,7 @@ class Forwarder:
         uplinks = self._uplinks[sites[0]], self._uplinks[sites[1]]
         edge = Edge(self._loop, EdgeSettings(**settings), (source, destination), uplinks)
         ends = list(zip(sites, edge.addresses, strict=True))
-        self._receivers[ends[0]], self._receivers[ends[1]] = edge.leave_reply, edge.leave
+        self._receivers.update(zip(ends, edge.receivers, strict=True))
         self._edges[tag] = edge, ends
 
     def adjust_edge(self, *, tag: int, settings: dict[str, Any]) -> None:
@@ -77,7 +77,7 @@ class Forwarder:
     def _receive(self, site: str) -> None:
         for frame, came_ns in waiting_frames(self._uplinks[site], _BURST):
             if receiver := self._receivers.get((site, frame[_DESTINATION])):
-                receiver(frame[ETHERNET_BYTES:], came_ns)
+                receiver(frame, came_ns)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ OUTPUT, PUSH_VLAN, POP_VLAN, SET_QUEUE, SET_FIELD = 0, 17, 18, 21, 25
 APPLY_ACTIONS = 4
 IN_PORT = 0xFFFFFFF8
 VLAN_PRESENT = 0x1000
-FIELDS = {0: "in_port", 5: "eth_type", 6: "vlan_vid", 7: "vlan_pcp", 12: "ipv4_dst"}
+FIELDS = {0: "in_port", 3: "eth_dst", 5: "eth_type", 6: "vlan_vid", 7: "vlan_pcp", 12: "ipv4_dst"}
 
 
 class Overlap(AssertionError):
@@ -82,6 +82,7 @@ class FakeSwitch:
         self.flows = []
         self.flow_mods = 0
         self.capacity = 10_000
+        self.after_change = lambda: None
 
     def receive(self, data):
         """Acts on some messages, and returns the answers."""
@@ -89,10 +90,15 @@ class FakeSwitch:
 
     def forward(self, port, packet):
         """The port, packet and queue that leave, or None if the packet is dropped."""
+        sent = self.copies(port, packet)
+        assert len(sent) <= 1, "a packet is copied"
+        return sent[0] if sent else None
+
+    def copies(self, port, packet):
         packet = {**packet, "in_port": port}
         hits = [flow for flow in self.flows if flow.match.items() <= packet.items()]
         if not hits:
-            return None
+            return []
         flow = max(hits, key=lambda flow: flow.priority)
         flow.packets += 1
         del packet["in_port"]
@@ -105,7 +111,7 @@ class FakeSwitch:
                 del packet["vlan_pcp"]
                 packet["vlan_vid"] = 0
             elif action == SET_FIELD:
-                assert packet["vlan_vid"], "only a tag's fields are set"
+                assert packet["vlan_vid"] or value[0] == "eth_dst", "there is no tag to set"
                 packet[value[0]] = value[1]
             elif action == SET_QUEUE:
                 queue = value
@@ -113,8 +119,7 @@ class FakeSwitch:
                 assert action == OUTPUT
                 if value != port:
                     sent.append((port if value == IN_PORT else value, dict(packet), queue))
-        assert len(sent) <= 1, "a packet is copied"
-        return sent[0] if sent else None
+        return sent
 
     def _answer(self, data):
         version, kind, _, xid = struct.unpack_from("!BBHI", data)
@@ -145,6 +150,7 @@ class FakeSwitch:
         else:
             assert command == DELETE_STRICT
         self.flows = others
+        self.after_change()
         return True
 
     def _dump(self, xid, cookie, mask):

@@ -46,6 +46,9 @@ def place(
     nodes: Annotated[
         Path | None, typer.Option(help="A table of the nodes' cores and memory.")
     ] = None,
+    protect: Annotated[
+        bool, typer.Option("--protect", help="Book a second path for each virtual link.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Place requests in file order, or as they arrive and leave. Needs no root."""
@@ -70,7 +73,7 @@ def place(
         for event in events(trace):
             request = event.arrival.request
             if not event.leaves:
-                decided[request.id] = _decide(network, request, decide)
+                decided[request.id] = _decide(network, request, decide, protect)
             elif decided[request.id]["accepted"]:
                 network.release(request.id)
     chains = [decided[request.id] for request in wanted]
@@ -81,11 +84,14 @@ def place(
         _print_table(chains)
 
 
-def _decide(network: NetworkState, request: Request, algorithm: Algorithm) -> dict[str, Any]:
-    answer = admit(network, request, algorithm)
+def _decide(
+    network: NetworkState, request: Request, algorithm: Algorithm, protect: bool
+) -> dict[str, Any]:
+    answer = admit(network, request, algorithm, protect=protect)
     chain = {"id": request.id, "budget_ms": request.latency_ms}
     if isinstance(answer, Rejection):
         return {**chain, "accepted": False, "reason": str(answer), "cause": answer.cause}
+    protection = ("backups", "protected_links", "exposed_links") if protect else ()
     return {
         **chain,
         "accepted": True,
@@ -98,6 +104,7 @@ def _decide(network: NetworkState, request: Request, algorithm: Algorithm) -> di
         "modeled_ms": modeled_ms(network, request, answer),
         "stages_ms": [stage.modeled_ms for stage in stages_of(network, request, answer)],
         "profit": profit(network.model, request, answer),
+        **{key: getattr(answer, key) for key in protection},
     }
 
 
@@ -130,4 +137,9 @@ def _row(chain: dict[str, Any]) -> tuple[str, str, str, str, str, str]:
         stops.append(f"{node}[{','.join(here)}]" if here else node)
     cores = "+".join(map(str, chain["cores"]))
     modeled, earned = f"{chain['modeled_ms']:.2f}", f"{chain['profit']:.2f}"
-    return name, budget, modeled, earned, cores, " > ".join(stops)
+    route = " > ".join(stops)
+    if seconds := [" > ".join(path) for path in chain.get("backups", ()) if path]:
+        route += f"; also {', '.join(seconds)}"
+    if exposed := [" - ".join(link) for link in chain.get("exposed_links", ())]:
+        route += f"; exposed on {', '.join(exposed)}"
+    return name, budget, modeled, earned, cores, route

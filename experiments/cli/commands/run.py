@@ -46,6 +46,9 @@ def run(
         bool, typer.Option("--guard", help="Admit with room for overhead and variation.")
     ] = False,
     hold: Annotated[bool, typer.Option("--hold", help="Use the de-jitter buffer.")] = False,
+    protect: Annotated[
+        bool, typer.Option("--protect", help="Send each packet over two disjoint paths.")
+    ] = False,
     scenario: Annotated[
         Path | None, typer.Option(help="A scenario file for a named experiment.")
     ] = None,
@@ -95,7 +98,7 @@ def run(
 ) -> None:
     from detsfc.experiments.studies import preparing
 
-    names = dict.fromkeys(algorithm or ["det-sfcd"] * (guard or hold))
+    names = dict.fromkeys(algorithm or ["det-sfcd"] * (guard or hold or protect))
     experiment, settings = preparing.choose_scenario(
         what,
         scenario,
@@ -104,7 +107,7 @@ def run(
         chains=chains,
         probes=probes,
         seed=seed,
-        arms=[Arm(name, guard, hold) for name in names] or None,
+        arms=[Arm(name, guard, hold, protect) for name in names] or None,
         load=load,
         service=service,
         priority=priority,

@@ -48,7 +48,8 @@ def map_figure(results: Results) -> Figure:
         axes.add_collection(LineCollection(links, colors="#cfd4da", linewidths=0.6, zorder=1))
         axes.scatter(xs, ys, s=4, c=style.GREY, linewidths=0, zorder=2)
         if drawn_singly(results):
-            entries = _draw_chains(axes, places, chains, ids, max(width, height) * columns**0.7)
+            drawn = _draw_chains(axes, places, chains, ids, max(width, height) * columns**0.7)
+            entries = max(drawn, entries, key=len)
         else:
             entries = _draw_load(axes, places, chains, results)
         if len(places) <= _MAX_NAMED_NODES:
@@ -64,7 +65,7 @@ def _distinct_placements(results: Results) -> list[tuple[list[str], list[Accepte
     panels: dict[object, tuple[list[str], list[AcceptedChain]]] = {}
     for arm in results.arms:
         if chains := results.accepted(arm.name):
-            where = tuple((chain.id, tuple(chain.path), tuple(chain.nodes)) for chain in chains)
+            where = repr([(chain.id, chain.path, chain.nodes, chain.backups) for chain in chains])
             panels.setdefault(where, ([], chains))[0].append(arm.name)
     return list(panels.values())
 
@@ -81,12 +82,16 @@ def _draw_chains(
         hosts = np.array([places[node] for node in chain.nodes]).reshape(-1, 2) + shift
         colour = style.colour(index)
         axes.plot(*path.T, color=colour, linewidth=1.1, solid_capstyle="round", zorder=3)
+        for backup in filter(None, chain.backups):
+            second = np.array([places[node] for node in backup]) + shift
+            axes.plot(*second.T, color=colour, linewidth=0.8, linestyle=":", zorder=3)
         axes.plot(*path[:1].T, "s", color=colour, mfc="white", ms=5.5, mew=0.8, zorder=4)
         axes.plot(*hosts.T, "o", color=colour, ms=3.4, mew=0, zorder=5)
     return [
         *(key(name, color=style.colour(index), linestyle="-") for index, name in enumerate(ids)),
         key("Source", marker="s", markerfacecolor="white", markeredgewidth=0.8, markersize=5),
         key("VNFs", marker="o", markersize=3),
+        *[key("Second path", linestyle=":")] * any(chain.backups for chain in chains),
     ]
 
 
@@ -122,7 +127,8 @@ def _draw_load(
 
 
 def _load(chains: Sequence[AcceptedChain]) -> tuple[Counter[tuple[str, str]], Counter[str]]:
-    crossings = Counter((min(hop), max(hop)) for chain in chains for hop in pairwise(chain.path))
+    paths = (path for chain in chains for path in (chain.path, *chain.backups))
+    crossings = Counter((min(hop), max(hop)) for path in paths for hop in pairwise(path))
     cores: Counter[str] = Counter()
     for chain in chains:
         for node, used in zip(chain.nodes, chain.cores, strict=False):

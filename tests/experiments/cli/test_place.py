@@ -44,6 +44,14 @@ def test_the_table_has_a_line_for_each_request_and_keeps_names_as_text(place):
     assert total == "Accepted 1 of 2, with 6 cores and a profit of 5.80."
 
 
+def test_protection_books_a_second_path_and_names_the_link_that_has_none(place, tmp_path):
+    (tmp_path / "line.csv").write_text("a,b,km\na,m,10\na,x,20\nx,m,20\nm,b,10\n")
+    (chain,) = json.loads(place("z,a,b,100,80,10,4,10\n", "--protect", "--json")[1])["chains"]
+    assert chain["exposed_links"] == [["m", "b"]] and len(chain["protected_links"]) == 3
+    row = place("z,a,b,100,80,10,4,10\n", "--protect")[1].splitlines()[1]
+    assert "; also a > x > m" in row and row.endswith("; exposed on m - b")
+
+
 def test_the_example_algorithm_runs_from_its_file(place):
     spec = f"{EXAMPLES / 'my_algorithm.py'}:picky"
     _, out, _ = place("x,a,b,100,80,10,4,10\n", "--algorithm", spec, "--json")

@@ -1,0 +1,47 @@
+"""What is left of a protected chain while links are down, and how to say so."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+from detsfc.controller.records import Deployment
+from detsfc.placement import Path, Placement
+from detsfc.protection.pairing import with_pairs
+from detsfc.stages import stages_of
+from detsfc.state import NetworkState
+
+
+def intact(network: NetworkState, placement: Placement) -> Placement | None:
+    """The placement with its whole paths alone, the faster first. None if the chain is cut."""
+
+    def whole(pair: tuple[Path, ...]) -> tuple[Path, Path]:
+        paths = [p for p in pair if p and all(network.link_up(*hop) for hop in pairwise(p))]
+        first, second, *_ = *sorted(paths, key=network.graph.path_km), (), ()
+        return first, second
+
+    pairs = list(map(whole, placement.pairs))
+    if not all(first for first, _ in pairs):
+        return None
+    if not placement.backups:
+        return placement
+    return replace(with_pairs(placement, pairs), replies=whole(placement.replies))
+
+
+def surveyed(network: NetworkState, chain: Deployment) -> Deployment:
+    """A chain with its ``intact`` and ``fastest_stages`` as the links now are."""
+    left = chain.placement and chain.protected and intact(network, chain.placement)
+    if not left:
+        return replace(chain, intact=None, fastest_stages=())
+    fastest = replace(left, backups=(), replies=())
+    return replace(chain, intact=left, fastest_stages=stages_of(network, chain.request, fastest))
+
+
+def is_fully_protected(chain: Deployment) -> bool:
+    left = chain.intact
+    return bool(left and not left.exposed_links and (left.replies[1] or len(left.replies[0]) == 1))
+
+
+def exposure(chain: Deployment) -> str:
+    """The end of a sentence about a protected chain."""
+    assert chain.intact is not None
+    links = ", ".join(f"{a} - {b}" for a, b in chain.intact.exposed_links)
+    return f"is exposed on {links}" if links else "survives any one cut"
