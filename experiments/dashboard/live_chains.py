@@ -50,7 +50,9 @@ class LiveChains:
         request = self._claim(request, arm)
         id = request.id
         try:
-            chain = self._lab.add(request, arm.algorithm, arm.guard, arm.hold, reserved=reserved)
+            chain = self._lab.add(
+                request, arm.algorithm, arm.guard, arm.hold, protect=arm.protect, reserved=reserved
+            )
         finally:
             if id not in self._lab.chains:
                 del self.meters[id]

@@ -35,8 +35,10 @@ class LiveLab:
         name = wish.algorithm or next(iter(self._algorithms))
         if name not in self._algorithms:
             raise InputError(f"unknown algorithm {name!r}: use {', '.join(self._algorithms)}")
-        fields = wish.model_dump(exclude={"id", "algorithm", "guard", "hold", "reserved"})
-        arm = Arm(self._algorithms[name], wish.guard, wish.hold)
+        fields = wish.model_dump(
+            exclude={"id", "algorithm", "guard", "hold", "reserved", "protect"}
+        )
+        arm = Arm(self._algorithms[name], wish.guard, wish.hold, wish.protect)
         id, outcome = self.chains.add(Request(wish.id or "", **fields), arm, wish.reserved)
         if isinstance(outcome, Rejection):
             return schema.Decision(id=id, accepted=False, cause=outcome.cause, reason=str(outcome))

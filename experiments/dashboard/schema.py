@@ -54,6 +54,7 @@ class NewChain(_Body):
     guard: bool = Field(True, description="Admit with the safety margin.")
     hold: bool = Field(False, description="Use the de-jitter buffer.")
     reserved: bool = Field(True, description="If false, it crosses links as best effort.")
+    protect: bool = Field(False, description="Send each packet over two disjoint paths.")
 
 
 class ChainChange(_Body):
@@ -144,6 +145,7 @@ class ChainSummary(BaseModel):
     guard: bool
     hold: bool
     reserved: bool
+    protect: bool
     rate_mbps: float
     wire_mbps: float
     budget_ms: float
@@ -152,7 +154,10 @@ class ChainSummary(BaseModel):
     profit: float
     revision: int = Field(description="Rises with each new placement.")
     chain: list[str] = Field(description='Its VNFs in order. A second ids is "ids (2)".')
-    path: list[str]
+    path: list[str] = Field(description="If it is protected, the way of the first copy.")
+    backups: list[list[str]] = Field(description="The second paths that are whole.")
+    protected_links: list[tuple[str, str]] = Field(description="It survives a cut of each.")
+    exposed_links: list[tuple[str, str]] = Field(description="A cut of any stops it.")
     nodes: list[str] = Field(description="Of each VNF.")
     cores: list[int] = Field(description="Of each VNF, in the model.")
     alive: list[bool] = Field(description="Of each VNF.")

@@ -75,7 +75,8 @@ class Views:
         path, vnfs = summary["path"], of_kind(record.stages, "vnf")
         count = len(vnfs)
         stages = lab.stages(record)
-        guard_ms = margin.overhead_ms(len(path) - 1, count) if placement else 0.0
+        links = sum(stage.hops for stage in stages)
+        guard_ms = margin.overhead_ms(links, count) if placement else 0.0
         guard_ms += (margin.service_factor - 1) * sum(vnf.modeled_ms for vnf in vnfs)
         return schema.ChainDetail(
             **summary,
@@ -118,7 +119,7 @@ class Views:
         raise NotFound(f"there is no chain {id!r}")
 
     def _summary(self, meter: Meter, record: Deployment, chain: Chain | None) -> dict[str, Any]:
-        lab, request, placement = self._lab, record.request, record.placement
+        lab, request, placement = self._lab, record.request, record.intact or record.placement
         stages = lab.stages(record)
         nodes = placement.nodes if placement else ()
         instances = chain.instances if chain else {}
@@ -147,6 +148,7 @@ class Views:
             "guard": meter.arm.guard,
             "hold": chain.run.hold if chain else meter.arm.hold,
             "reserved": record.reserved,
+            "protect": record.protected,
             "rate_mbps": request.rate_mbps,
             "wire_mbps": lab.scaling.rate_mbps(
                 placement.eta_mbps if placement else request.rate_mbps
@@ -158,6 +160,9 @@ class Views:
             "revision": record.revision,
             "chain": vnf_names(lab.scenario.model, request),
             "path": list(placement.path if placement else ()),
+            "backups": list(filter(None, placement.backups if placement else ())),
+            "protected_links": placement.protected_links if placement else (),
+            "exposed_links": placement.exposed_links if placement else (),
             "nodes": list(nodes),
             "cores": list(placement.cores if placement else ()),
             "alive": alive,

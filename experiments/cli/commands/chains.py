@@ -65,6 +65,7 @@ def add(
     guard: Annotated[bool, typer.Option(help="Leave room for overhead and variation.")] = True,
     hold: Annotated[bool, typer.Option(help="Use the de-jitter buffer.")] = False,
     reserved: Annotated[bool, typer.Option(help="Go ahead of cross traffic on links.")] = True,
+    protect: Annotated[bool, typer.Option(help="Use two disjoint paths.")] = False,
     demo: _Demo = None,
     as_json: _Json = False,
 ) -> None:
@@ -83,6 +84,7 @@ def add(
         "guard": guard,
         "hold": hold,
         "reserved": reserved,
+        "protect": protect,
     }
     given = {key: value for key, value in wish.items() if value is not None}
     decision = _client(demo).call("POST", "/chains", given)
@@ -96,6 +98,8 @@ def add(
             f"{live['id']} runs on {' - '.join(live['path'])}: "
             f"{_figure(live['modeled_ms'])} ms modeled, of a budget of {live['budget_ms']:g}."
         )
+        if protect and (exposed := live["exposed_links"]):
+            typer.echo(f"There is no way around {', '.join(map(' - '.join, exposed))}.")
 
 
 def remove(id: _Id, demo: _Demo = None) -> None:

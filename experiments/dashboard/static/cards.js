@@ -12,6 +12,7 @@ export function heading(chain) {
     title(chain.algorithm),
     !chain.guard && "no margin",
     chain.hold && "buffer",
+    chain.protect && (chain.exposed_links.length ? "exposed" : "protected"),
     !chain.reserved && "not reserved",
   ];
   return h(

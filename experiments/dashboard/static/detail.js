@@ -19,6 +19,13 @@ const table = (name, headings, rows) =>
   );
 const vnfName = (vnf, index) => [h("i.vnf", { class: !vnf.alive && "dead" }, index + 1), vnf.name];
 
+function protection(chain) {
+  const exposed = chain.exposed_links.map((ends) => ends.join(" – "));
+  return exposed.length
+    ? h("p.why.exposure.fair", {}, `It is exposed on ${exposed.join(", ")}.`)
+    : h("p.why.exposure", {}, "It survives any one cut.");
+}
+
 function placement(chain) {
   const links = chain.stages.filter((stage) => stage.kind === "link");
   const services = chain.stages.filter((stage) => stage.kind === "vnf");
@@ -53,6 +60,7 @@ function placement(chain) {
         chain.profit.toFixed(1)
       }.`,
     ),
+    chain.protect && protection(chain),
     table(
       "stages",
       [

@@ -7,8 +7,8 @@ import { act, change, store, tell } from "./store.js";
 const NOISY = 0.02;
 const TONES = {
   bad: ["rejected", "failed", "link-down", "switch-down", "vnf-down", "controller-down", "error"],
-  good: ["running", "restored", "link-up", "switch-up", "vnf-up", "started", "saved"],
-  fair: ["rerouted", "moved", "hog-on", "cross-traffic", "warning"],
+  good: ["running", "restored", "protected", "link-up", "switch-up", "vnf-up", "started", "saved"],
+  fair: ["rerouted", "moved", "exposed", "hog-on", "cross-traffic", "warning"],
 };
 
 export const button = (label, name, onclick, attributes = {}) =>

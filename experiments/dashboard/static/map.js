@@ -27,7 +27,8 @@ const LOADED = 14; // How much wider a full link is drawn.
 function lanes(chains) {
   const users = new Map();
   for (const chain of chains) {
-    for (const number of new Set(pairs(chain.path).map((hop) => linkNumber(...hop)))) {
+    const hops = [chain.path, ...chain.backups].flatMap(pairs);
+    for (const number of new Set(hops.map((hop) => linkNumber(...hop)))) {
       users.set(number, [...(users.get(number) ?? []), chain]);
     }
   }
@@ -64,7 +65,8 @@ function linkView(link, number, users) {
       h("path.lane", {
         d,
         style: colour(chain),
-        class: faded(chain) && "faded",
+        class: [faded(chain) && "faded", !crosses(chain.path, number) && "second"]
+          .filter(Boolean).join(" "),
         "stroke-width": width * 0.82,
         transform: shift((lane - (users.length - 1) / 2) * width),
       })

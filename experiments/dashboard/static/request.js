@@ -56,6 +56,7 @@ async function deploy(event) {
       guard: fields.guard.checked,
       hold: fields.hold.checked,
       reserved: fields.reserved.checked,
+      protect: fields.protect.checked,
     });
     if (!decision.accepted) throw new Error(`rejected, ${decision.reason}`);
     fields.name.value = "";

@@ -19,7 +19,7 @@ class PaperLab:
         self.scaling = SimpleNamespace(ms=float)
         self.journal, self.check_nodes = Journal(), lambda *names: None
 
-    def add(self, request, *arm, reserved):
+    def add(self, request, *arm, protect, reserved):
         if request.id == "broken":
             raise DetsfcError("a container did not start")
         self.chains[request.id] = request

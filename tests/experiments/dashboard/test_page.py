@@ -161,6 +161,29 @@ def test_the_other_buttons_do_what_they_say(demo, page):
     assert page.texts(".card h2") == ["c1"]
 
 
+def test_a_protected_chain_shows_its_second_path_and_where_a_cut_exposes_it(demo, page):
+    page.click("[data-node=A] .disc")
+    page.click("[data-node=C] .disc")
+    page.fill(name="safe", latency_ms="100")
+    page.click("[name=protect]")
+    page.click("[name=deploy]")
+    page.shows(".card", "protected")
+    page.shows("[data-link='D A'] .lane.second")
+    page.click(".card:last-child")
+    page.click("[name=tab-placement]")
+    page.shows(".exposure", "survives any one cut")
+    demo.api.call("PUT", "/faults/link", {"a": "A", "b": "D", "up": False})
+    page.shows(".exposure", "is exposed on A")
+    page.lacks("[data-link='D A'] .lane")
+    chain = demo.api.call("GET", "/chains/safe")
+    assert chain["protect"] and ["A", "B"] in chain["exposed_links"]
+    assert chain["recent"]["lost"] == 0
+    page.click("[name=undo]")
+    page.shows(".exposure", "survives any one cut")
+    page.click("[name=remove]")
+    page.lacks(".detail")
+
+
 def test_rules_that_could_not_be_read_are_asked_for_again(page):
     page.click(".card")
     page.browser.execute_cdp_cmd("Network.enable", {})
