@@ -7,13 +7,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import count, pairwise
+from itertools import count
 
 import psutil
 
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab.chain import Chain
 from detsfc.experiments.lab.lab import Lab
+from detsfc.experiments.scenario.schema import Arm
 from detsfc.model import Request
 from detsfc.testbed.host.ownership import token_of
 from detsfc.testbed.network.network import in_parallel
@@ -24,7 +25,7 @@ _MOST_CHAINS, _MOST_CUTS = 8, 3
 _AUDIT_EVERY = 25
 _PROBE_INTERVAL_MS = 250.0
 _CARRIES_WITHIN_S = 20.0
-_ARMS = ("det-sfcd", False), ("sph-le", False), ("det-sfcd", True)
+_ARMS = Arm(), Arm("sph-le"), Arm(hold=True), Arm(protect=True), Arm("sph-le", protect=True)
 _PARTS = {"ovs": "switches", ".workers.": "workers", "detsfc.controller": "controller"}
 _FLOW = "soak cross traffic"
 
@@ -156,15 +157,14 @@ class _Soak:
         chains = [chain for _, chain in sorted(lab.chains.items())]
         if len(chains) < _MOST_CHAINS:
             request = replace(choice(self._requests), id=f"soak{next(self._numbers)}")
-            arrive = partial(self._arrive, request, *choice(_ARMS))
+            arrive = partial(self._arrive, request, choice(_ARMS))
             yield 8 if len(chains) < 3 else 4, ("arrival", arrive)
         if chains:
             yield 3, ("departure", partial(self._depart, choice(chains)))
             chain = choice(chains)
             index = self._random.randrange(len(lab.scenario.model.chain_of(chain.request)))
             yield 2, ("VNF killed", partial(chain.kill_vnf, index))
-        placements = [chain.placement for chain in chains]
-        hops = [hop for each in placements if each for hop in pairwise(each.path)]
+        hops = [hop for chain in chains for hop in (*chain.protected_links, *chain.exposed_links)]
         if hops and len(lab.links_cut) < _MOST_CUTS:
             yield 3, ("link cut", partial(lab.cut, *choice(hops), wait=False))
         if lab.links_cut:
@@ -187,8 +187,8 @@ class _Soak:
             if not (kind == "VNF killed" and isinstance(error, InputError)):
                 self._complain(f"{kind}: {error}")
 
-    def _arrive(self, request: Request, algorithm: str, hold: bool) -> None:
-        if isinstance(chain := self._lab.add(request, algorithm, hold=hold), Chain):
+    def _arrive(self, request: Request, arm: Arm) -> None:
+        if isinstance(chain := self._lab.add(request, **vars(arm)), Chain):
             chain.start_probes(None, _PROBE_INTERVAL_MS, in_turn=False)
 
     def _depart(self, chain: Chain) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from statistics import fmean
 from typing import TYPE_CHECKING
@@ -18,11 +18,11 @@ from detsfc.experiments.report.topic import Table
 from detsfc.experiments.report.wording import count, label, number
 from detsfc.experiments.results.format import Results
 from detsfc.experiments.results.reader import findings_of
-from detsfc.experiments.scenario.schema import Scenario
+from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.experiments.studies import steps
 from detsfc.experiments.studies.definition import ONE_ARM, Study
 from detsfc.model import Request
-from detsfc.placement import Placement
+from detsfc.placement import Placement, Rejection
 from detsfc.rerouting import reroute
 from detsfc.state import NetworkState
 from detsfc.testbed.host.commands import wait_for
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 STAY, MOVE = "link cut, containers stay", "link cut, containers move"
 VNF, SWITCH, CONTROLLER = "VNF killed", "switch reconnects", "controller killed"
+BESIDE = "link cut, with and without protection"
 
 _VICTIM_MS, _BYSTANDER_MS = 20.0, 100.0
 _AFTERWARDS_S = 1.0
@@ -40,20 +41,24 @@ _AFTERWARDS_S = 1.0
 
 @dataclass(frozen=True)
 class Fault:
+    """``protected`` is what the same fault did to a protected twin of the chain."""
+
     fault: str
     at_ns: int
     chain: str | None = None
     outage_ms: float | None = None
     lost: int | None = None
     others_lost: int | None = None
+    protected: Fault | None = None
 
 
 def prepare(scenario: Scenario, requests: list[Request]) -> list[Request]:
     from detsfc.experiments.lab.capacity import check_probe_rate
 
-    intervals_ms = [_VICTIM_MS, *[_BYSTANDER_MS] * (len(requests) - 1)]
+    intervals_ms = [_VICTIM_MS, _VICTIM_MS, *[_BYSTANDER_MS] * (len(requests) - 1)]
     scale = scenario.emulation.time_scale
-    check_probe_rate(scenario, [r.latency_ms for r in requests], [i * scale for i in intervals_ms])
+    budgets_ms = [request.latency_ms for request in (requests[0], *requests)]
+    check_probe_rate(scenario, budgets_ms, [i * scale for i in intervals_ms])
     return requests
 
 
@@ -62,7 +67,7 @@ def run(lab: Lab, requests: list[Request]) -> None:
     for arm in lab.scenario.arms:
         if steps.deploy(lab, requests, arm):
             with lab.supervised(), lab.monitored():
-                _break_things(lab)
+                _break_things(lab, arm)
             if differences := lab.audit():
                 raise DetsfcError(f"after the faults, {'; '.join(differences[:5])}")
 
@@ -76,33 +81,54 @@ def outage_ms(samples: Sequence[Sample], fault_ns: int) -> float | None:
     return max(min(back) - fault_ns, 0) / 1e6 if back else None
 
 
-def _break_things(lab: Lab) -> None:
+def _break_things(lab: Lab, arm: Arm) -> None:
     first = next(iter(lab.chains))
-    for name in (STAY, MOVE):
+    for name in () if arm.protect else (STAY, MOVE):
         if found := _find_cut(lab, keep_containers=name == STAY):
             id, (a, b), affected = found
-            _measure(lab, name, id, affected, lambda: lab.cut(a, b, wait=False))  # noqa: B023
+            _measure(lab, name, [id], affected, lambda: lab.cut(a, b, wait=False))  # noqa: B023
             lab.restore(a, b)
         else:
             lab.warn(f"no chain here has a link for the fault '{name}'; try more chains")
     node = lab.chains[first].request.source
-    _measure(lab, VNF, first, [first], lambda: lab.chains[first].kill_vnf(0))
-    _measure(lab, SWITCH, first, [first], lambda: lab.reconnect_switch(node))
-    _measure(lab, CONTROLLER, first, [first], lab.kill_controller)
+    _measure(lab, VNF, [first], [], lambda: lab.chains[first].kill_vnf(0))
+    _measure(lab, SWITCH, [first], [], lambda: lab.reconnect_switch(node))
+    _measure(lab, CONTROLLER, [first], [], lab.kill_controller)
+    _cut_under_twins(lab, arm)
+
+
+def _cut_under_twins(lab: Lab, arm: Arm) -> None:
+    """Gives a chain a twin that differs in protection alone, and cuts a link that both use."""
+    other = replace(arm, protect=not arm.protect)
+    if not (found := _find_twin(lab, other)):
+        lab.warn(f"no chain here has a link and room for the fault '{BESIDE}'")
+        return
+    id, request, (a, b) = found
+    name = f"{steps.name(other)}, twin"
+    twin = lab.add(request, **vars(other), label=name)
+    if isinstance(twin, Rejection):
+        lab.warn(f"the twin of chain {id} was rejected ({twin})")
+        return
+    lab.measurement.disturbed_arms.append(name)
+    victims = [twin.id, id] if arm.protect else [id, twin.id]
+    affected = [c.id for c in lab.chains.values() if {a, b} in map(set, c.exposed_links)]
+    _measure(lab, BESIDE, victims, affected, lambda: lab.cut(a, b, wait=False))
+    lab.restore(a, b)
 
 
 def _measure(
     lab: Lab,
     name: str,
-    victim: str,
+    victims: Sequence[str],
     affected: Collection[str],
     strike: Callable[[], object],
 ) -> None:
+    """``victims`` has a chain, and perhaps its protected twin."""
     scale = lab.scaling.time_scale
     start = {id: len(chain.run.samples) for id, chain in lab.chains.items()}
     for id, chain in lab.chains.items():
         chain.start_probes(
-            None, (_VICTIM_MS if id == victim else _BYSTANDER_MS) * scale, in_turn=False
+            None, (_VICTIM_MS if id in victims else _BYSTANDER_MS) * scale, in_turn=False
         )
     time.sleep(lab.scenario.probes * _VICTIM_MS * scale / 1000)
     heard = max((note.number for note in lab.journal.after()), default=0)
@@ -114,9 +140,11 @@ def _measure(
     lab.stop_probes()
     samples = {id: chain.run.samples[start[id] :] for id, chain in lab.chains.items()}
     lost = {id: sum(s.received_ns is None for s in each) for id, each in samples.items()}
-    others_lost = sum(probes for id, probes in lost.items() if id not in affected)
-    outage = outage_ms(samples[victim], fault_ns)
-    fault = Fault(name, fault_ns, victim, outage, lost[victim], others_lost)
+    others_lost = sum(probes for id, probes in lost.items() if id not in {*victims, *affected})
+    plain, *twins = (
+        Fault(name, fault_ns, id, outage_ms(samples[id], fault_ns), lost[id]) for id in victims
+    )
+    fault = replace(plain, others_lost=others_lost, protected=twins[0] if twins else None)
     lab.measurement.findings["faults"].append(fault)
     say(f"  {_described(fault)}")
 
@@ -128,10 +156,7 @@ def _find_cut(lab: Lab, keep_containers: bool) -> tuple[str, tuple[str, str], li
     candidates = []
     for chain, placement in placed:
         for a, b in pairwise(placement.path):
-            network = NetworkState(lab.topology, lab.scenario.model)
-            for other, its in placed:
-                if other is not chain:
-                    network.reserve(other.request, its)
+            network = _booked(lab).without(chain.id)
             network.set_link(a, b, False)
             stays = reroute(network, chain.request, placement, chain.margin) is not None
             anew = admit(network, chain.request, load_algorithm(chain.algorithm), chain.margin)
@@ -139,6 +164,28 @@ def _find_cut(lab: Lab, keep_containers: bool) -> tuple[str, tuple[str, str], li
                 users = [c.id for c, its in placed if {a, b} in map(set, pairwise(its.path))]
                 candidates.append((chain.id, (a, b), users))
     return min(candidates, key=lambda candidate: len(candidate[2]), default=None)
+
+
+def _find_twin(lab: Lab, arm: Arm) -> tuple[str, Request, tuple[str, str]] | None:
+    """A chain, its twin in that arm, and a link on both their paths that has a way around."""
+    for id, chain in lab.chains.items():
+        name = f"{id} {'protected' if arm.protect else 'plain'}"
+        request, algorithm = replace(chain.request, id=name), load_algorithm(arm.algorithm)
+        twin = admit(_booked(lab), request, algorithm, chain.record.margin, arm.protect)
+        if chain.placement and isinstance(twin, Placement) and name not in lab.chains:
+            plain, protected = (chain.placement, twin)[:: 1 if arm.protect else -1]
+            for hop in pairwise(plain.path):
+                if hop in pairwise(protected.path) and protected.survives(*hop):
+                    return id, request, hop
+    return None
+
+
+def _booked(lab: Lab) -> NetworkState:
+    network = NetworkState(lab.topology, lab.scenario.model)
+    for chain in lab.status().chains.values():
+        if chain.placement:
+            network.reserve(chain.request, chain.placement)
+    return network
 
 
 def finding(results: Results) -> list[str]:
@@ -155,6 +202,11 @@ def finding(results: Results) -> list[str]:
 
 
 def _described(fault: Fault) -> str:
+    twin = f" With protection: {_effect(fault.protected)}." if fault.protected else ""
+    return f"Fault “{label(fault.fault, 100)}”: {_effect(fault)}.{twin}"
+
+
+def _effect(fault: Fault) -> str:
     parts = ["no recovery seen"]
     if fault.outage_ms is not None:
         parts = [f"{fault.outage_ms:,.0f} ms outage" if fault.outage_ms else "no outage"]
@@ -163,7 +215,7 @@ def _described(fault: Fault) -> str:
         parts.append(f"{count(fault.lost, 'probe')} lost{whose}")
     if fault.others_lost is not None and fault.chain is not None:
         parts.append(f"{fault.others_lost:,} on the other chains")
-    return f"Fault “{label(fault.fault, 100)}”: {', '.join(parts)}."
+    return ", ".join(parts)
 
 
 def table(results: Results) -> Table:
@@ -174,7 +226,8 @@ def table(results: Results) -> Table:
             "no recovery seen" if fault.outage_ms is None else number(fault.outage_ms, 0),
             *(number(fault.lost, 0), number(fault.others_lost, 0)),
         ]
-        for index, fault in enumerate(_faults(results), 1)
+        for index, first in enumerate(_faults(results), 1)
+        for fault in filter(None, (first, first.protected))
     ]
     return rows and [["Fault", "Chain", "Outage (ms)", "Lost", "Lost on other chains"], *rows]
 
@@ -184,6 +237,8 @@ def measures(results: Results) -> dict[str, float]:
     for fault in _faults(results):
         if fault.outage_ms is not None:
             outages.setdefault(f"Outage (ms), {fault.fault}", []).append(fault.outage_ms)
+        if fault.protected and fault.protected.outage_ms is not None:
+            outages.setdefault("Outage (ms), protected", []).append(fault.protected.outage_ms)
     never = sum(fault.outage_ms is None for fault in _faults(results))
     return {name: fmean(each) for name, each in outages.items()} | {"Faults never repaired": never}
 

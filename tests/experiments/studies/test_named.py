@@ -74,5 +74,9 @@ def test_failure_measures_the_outage_of_each_fault(host):
     assert {failure.STAY, failure.VNF, failure.SWITCH, failure.CONTROLLER} <= set(faults)
     assert all(fault["outage_ms"] is not None for fault in faults.values())
     assert all(fault["others_lost"] == 0 for fault in faults.values())
+    twin = faults[failure.BESIDE]["protected"]
+    assert (twin["lost"], twin["outage_ms"]) == (0, 0)
+    (protected,) = (chain for chain in results["chains"] if chain["protect"])
+    assert protected["id"] == twin["chain"] and protected["protected_links"]
     assert faults[failure.VNF]["lost"] > 0 < faults[failure.VNF]["outage_ms"]
     assert faults[failure.SWITCH]["lost"] == faults[failure.CONTROLLER]["lost"] == 0
