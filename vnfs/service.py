@@ -19,17 +19,10 @@ from detsfc.vnfs.watchdog import watched
 from detsfc.vnfs.work import Helpers, burn_until, served_ns
 
 _MAX_BATCH = 1024
-_SOON_NS = 300_000
-_COUNTERS = (
-    "received",
-    "forwarded",
-    "dropped",
-    "batches",
-    "errors",
-    "no_trailer",
-    "send_failures",
-    *sequencing.COUNTERS,
-)
+_SOON_NS = 1_000_000
+_LEAST_BUSY_SLEEP_NS = 250_000
+"""Wake-ups are most of a paced VNF's cost, and several VNFs may share a core."""
+_COUNTERS = ("received", "forwarded", "dropped", "batches", "errors", "no_trailer", "send_failures")
 
 _Arrival = tuple[int, bytes, Frame]
 """The instant at which a frame's last bit is in (Eq. 13), its Ethernet header, and the rest."""
@@ -45,7 +38,7 @@ class Service:
         self._function_counters: Counter[str] = Counter()
         self._fault = ""
         self._paced: deque[_Arrival] = deque()
-        self._waiter, self._lead = Waiter(), Lead()
+        self._waiter, self._lead = Waiter(_LEAST_BUSY_SLEEP_NS), Lead()
         self._free_ns = 0
         self._merger: sequencing.Merger | None = None
         self._numberer = sequencing.Numberer()
@@ -97,7 +90,7 @@ class Service:
         counters = dict(self._counters)
         self._counters.subtract(counters)
         for name, count in self._function_counters.items():
-            counters[f"own_{name}" if name in _COUNTERS else name] = count
+            counters[f"own_{name}" if name in _COUNTERS + sequencing.COUNTERS else name] = count
             self._function_counters[name] = 0
         return {"counters": counters, "error": self._fault}
 
