@@ -72,7 +72,9 @@ def run(lab: Lab, _: list[Request]) -> None:
 def _replay_live(lab: Lab, trace: list[Arrival], arm: Arm, first_began: float) -> None:
     """Events keep their order. If the host falls behind, later ones wait."""
     algorithm = load_algorithm(arm.algorithm)
-    expected = replay(lab.topology, lab.scenario.model, trace, algorithm, lab.margin(arm.guard))
+    expected = replay(
+        lab.topology, lab.scenario.model, trace, algorithm, lab.margin(arm.guard), arm.protect
+    )
     findings, probes = lab.measurement.findings, lab.scenario.probes
     unit_s = _SECONDS_AN_ARRIVAL * len(trace) / (trace[-1].time or 1)
     began, asked, accepted = time.monotonic(), 0, 0
