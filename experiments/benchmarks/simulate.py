@@ -10,6 +10,7 @@ from contextlib import suppress
 import psutil
 
 from detsfc.errors import DetsfcError
+from detsfc.experiments.bootstrap.compiled import current_build
 
 _TARGET_S = 60
 _TARGET_MB = 1000
@@ -19,7 +20,8 @@ _SAMPLE_S = 0.5
 def run(topologies: Sequence[str] = ()) -> None:
     for topology in topologies or ("metro52",):
         wall_s, cpu_s, peak_mb = _measure(topology)
-        print(f"detsfc simulate --topology {topology} --jobs 2")
+        core = "compiled by detsfc setup" if current_build() else "in plain Python"
+        print(f"detsfc simulate --topology {topology} --jobs 2, with the algorithms {core}")
         print(f"  time    {wall_s:6.1f} s   {_verdict(wall_s, _TARGET_S, 's')}")
         print(f"  memory  {peak_mb:6.0f} MB  {_verdict(peak_mb, _TARGET_MB, 'MB')}")
         print(f"  CPU     {cpu_s:6.1f} s   in all processes")

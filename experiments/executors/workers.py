@@ -23,6 +23,10 @@ SAME_HASHES = {"PYTHONHASHSEED": "0"}
 _MOST_ON_WINDOWS = 61
 
 
+class WorkerDied(DetsfcError):
+    """A local worker ended in the middle of the work."""
+
+
 def usable_cores() -> int:
     """The cores that this process may run on, which taskset or a batch system may restrict."""
     affinity = getattr(os, "sched_getaffinity", None)
@@ -39,22 +43,25 @@ class _InThisProcess(Executor):
 
 
 @contextmanager
-def local_workers(jobs: int) -> Iterator[Executor]:
-    """Processes that are spawned, as on every platform, and that never outlive this one."""
+def local_workers(jobs: int, prepare: Callable[[], None] | None = None) -> Iterator[Executor]:
+    """Processes that are spawned, as on every platform, and that never outlive this one.
+
+    Each calls ``prepare`` first. One job runs in this process, without it.
+    """
     if jobs == 1:
         yield _InThisProcess()
         return
     context = multiprocessing.get_context("spawn")
     watched, lifeline = context.Pipe(duplex=False)
     most = min(jobs, _MOST_ON_WINDOWS) if os.name == "nt" else jobs
-    pool = ProcessPoolExecutor(most, context, _start_worker, (watched, progress.counter()))
+    pool = ProcessPoolExecutor(most, context, _start_worker, (watched, progress.counter(), prepare))
     inherited = {key: os.environ[key] for key in SAME_HASHES if key in os.environ}
     os.environ.update(SAME_HASHES)
     try:
         yield pool
         pool.shutdown()
     except BrokenProcessPool as error:
-        raise DetsfcError(
+        raise WorkerDied(
             "a worker process died: it ran out of memory, was killed, or an algorithm crashed "
             "the interpreter. Try fewer --jobs; with --jobs 1 the crash shows in this process."
         ) from error
@@ -70,7 +77,7 @@ def local_workers(jobs: int) -> Iterator[Executor]:
         os.environ.update(inherited)
 
 
-def _start_worker(lifeline: Any, counter: Any) -> None:
+def _start_worker(lifeline: Any, counter: Any, prepare: Callable[[], None] | None) -> None:
     def exit_when_cut() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv_bytes()
@@ -81,3 +88,5 @@ def _start_worker(lifeline: Any, counter: Any) -> None:
     threading.Thread(target=exit_when_cut, daemon=True).start()
     # A replay makes many small objects and no cycles, so frequent collections find nothing.
     gc.set_threshold(50_000)
+    if prepare:
+        prepare()

@@ -41,6 +41,10 @@ class Contender:
         sources = ((file.relative_to(path.parent).as_posix(), file.read_bytes()) for file in files)
         return cls(name, str(path.parent), tuple(sources))
 
+    @property
+    def built_in(self) -> bool:
+        return not self.sources and is_built_in(load_algorithm(self.name))
+
     @contextmanager
     def loaded(self, seed: int, epoch: int) -> Iterator[Algorithm]:
         """The algorithm, with nothing left over from what this process ran before.

@@ -15,13 +15,16 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Install what a run needs, without running, and print the Python environment's folder.
 
+        With a C compiler, it also compiles the algorithms, for faster simulations.
         System packages, Docker and the VNF image need root. Through experiments/run.py,
         --extra NAME adds the optional Python packages of dask, topohub or dev.
         """
         from detsfc.experiments import bootstrap
+        from detsfc.experiments.bootstrap import compiled
         from detsfc.experiments.bootstrap.cache import is_root
         from detsfc.experiments.bootstrap.engine import prepare_engine
 
+        compiled.build(say)
         if sys.platform == "linux" and is_root():
             bootstrap.prepare_host(say, docker=False)
             prepare_engine(say, retry=True)

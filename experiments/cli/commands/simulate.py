@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +14,8 @@ from detsfc.experiments.report.console import say
 from detsfc.experiments.scenario.schema import Scenario
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from detsfc.experiments.simulation.plan import Plan
 
 
@@ -171,24 +174,37 @@ def _plan(
 
 
 def _run(plan: "Plan", out: Path | None, jobs: int | None, scheduler: str | None) -> None:
+    from detsfc.experiments.bootstrap import compiled
     from detsfc.experiments.executors import cluster, workers
-    from detsfc.experiments.executors.progress import Progress
     from detsfc.experiments.results.folder import new_folder
+
+    name = "simulation" if plan.name == Scenario().name else plan.name
+    if scheduler is not None:
+        with cluster.dask_workers(scheduler) as executor:
+            return _simulate(plan, new_folder(out, name), executor, None)
+    folder, jobs = new_folder(out, name), jobs or workers.usable_cores()
+    # A user's algorithm may subclass, patch or pickle what it is given, so it meets plain Python.
+    ours = all(contender.built_in for contender in plan.contenders)
+    if ours and jobs > 1 and (build := compiled.current_build()):
+        try:
+            with workers.local_workers(jobs, partial(compiled.use, build)) as executor:
+                return _simulate(plan, folder, executor, jobs)
+        except (AttributeError, TypeError, workers.WorkerDied) as error:
+            # Compiled code checks types as it runs, and a damaged build does not load.
+            say(f"warning: the compiled algorithms failed ({error!r}); starting again without them")
+    with workers.local_workers(jobs) as executor:
+        return _simulate(plan, folder, executor, jobs)
+
+
+def _simulate(plan: "Plan", folder: Path, executor: "Executor", local_jobs: int | None) -> None:
+    from detsfc.experiments.executors.progress import Progress
     from detsfc.experiments.simulation import report, stored, tables, terminal
     from detsfc.experiments.simulation.evaluation import decisions_in, evaluate
 
-    if scheduler is None:
-        jobs = jobs or workers.usable_cores()
-        pool = workers.local_workers(jobs)
-    else:
-        pool = cluster.dask_workers(scheduler)
-    with pool as executor:
-        folder = new_folder(out, "simulation" if plan.name == Scenario().name else plan.name)
-        terminal.announce(plan, total := decisions_in(plan), jobs)
-        with terminal.showing(progress := Progress(total)):
-            simulation, decided = evaluate(plan, executor, progress.finish)
-        stored.save(simulation, folder)
-        tables.write_tables(simulation, decided, folder)
-        terminal.print_summary(simulation)
-        page = report.render(folder, executor if scheduler is None else None)
-    typer.echo(f"Report: {page}")
+    terminal.announce(plan, total := decisions_in(plan), local_jobs)
+    with terminal.showing(progress := Progress(total)):
+        simulation, decided = evaluate(plan, executor, progress.finish)
+    stored.save(simulation, folder)
+    tables.write_tables(simulation, decided, folder)
+    terminal.print_summary(simulation)
+    typer.echo(f"Report: {report.render(folder, executor if local_jobs else None)}")
