@@ -75,7 +75,7 @@ def _loading(results: Results, chains: list[AcceptedChain]) -> str:
         return "The chains carried nothing but their probes."
     said = f"Each chain was probed alone, with {100 * load:g}% of its rate as load."
     if limited := sum(bool(host_limit(results, chain, load)) for chain in chains):
-        said += f" The host fell short for {limited}, whose jitter is its own: raise --time-scale."
+        said += f" The host was the limit for {count(limited, 'chain')}: raise --time-scale."
     return said
 
 

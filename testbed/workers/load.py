@@ -46,10 +46,11 @@ class Load:
         self._sender.close()
         self._sink.close()
         now_ns = time.time_ns()
-        offered = self._sent / (now_ns - self._began_ns)
-        carried = self._received / max(now_ns - self._first_arrival_ns, 1)
-        to_mbps = self._bits * 1000 * (1 + self._probes / max(self._sent, 1))
-        return offered * to_mbps, min(carried, offered) * to_mbps
+        slots = (self._sent + self._probes) / (now_ns - self._began_ns)
+        # The probes have all arrived, so the slots still under way are those of datagrams.
+        due = slots * (now_ns - self._first_arrival_ns) - self._probes
+        offered_mbps = slots * self._bits * 1000
+        return offered_mbps, offered_mbps * min(self._received / max(due, 1), 1)
 
     def _send(self, _: None) -> None:
         if self._sender.fileno() < 0:

@@ -25,7 +25,7 @@ def test_jitter_repeats_a_request_at_each_rate_and_budget(host):
     points = [(chain["budget_ms"], chain["rate_mbps"], chain["received"]) for chain in chains]
     assert points == [(200, 20, 10), (200, 200, 10), (400, 20, 10), (400, 200, 10)]
     for chain in chains:
-        assert chain["carried_mbps"] == pytest.approx(0.9 * chain["rate_mbps"] / 20, rel=0.3)
+        assert chain["carried_mbps"] == pytest.approx(0.9 * chain["rate_mbps"] / 20, rel=0.1)
 
 
 def test_load_takes_a_chain_from_idle_to_its_full_rate(host):
