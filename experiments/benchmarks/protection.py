@@ -12,10 +12,11 @@ from detsfc.experiments.lab.emulation import emulate
 from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.results.format import AcceptedChain
 from detsfc.model import Request
-from detsfc.placement import Placement
+from detsfc.placement import Hop, Placement
 from detsfc.topologies import load_topology
 
-_REQUEST = Request("protected", "A19", "A11", 100, 50, 10, 1.0, 15.0)
+_REQUEST = Request("protected", "A26", "A33", 100, 50, 10, 1.0, 15.0)
+"""Its copies cross about 13 links. At this rate, 35 would fill the network's core."""
 _INTERVAL_MS = 1.0
 _PAUSE_S = 0.1
 _LOSS = 0.02
@@ -41,7 +42,7 @@ _ON_LOSSY_LINKS: dict[str, dict[str, float]] = {
 
 
 def run() -> None:
-    with emulate(service="paced") as lab:
+    with emulate(service="paced", keep_containers=True) as lab:
         _show(_UNDER_CUTS, [_under_cuts(lab) for _ in range(RUNS)])
     topology = load_topology("metro52")
     lossy = replace(topology, links=tuple(replace(k, loss=100 * _LOSS) for k in topology.links))
@@ -59,30 +60,38 @@ def _chain(lab: Lab, buffered: bool = False) -> Chain:
 
 
 def _under_cuts(lab: Lab) -> tuple[float, ...]:
-    """Cuts each link that is protected when its turn comes, those of new second paths too."""
-    chain, done = _chain(lab, buffered=True), []
+    """A repair may leave a link before its turn, so the chain is placed anew until none is left."""
+    chain = _chain(lab, buffered=True)
+    left = list(chain.protected_links)
+    links, rounds = len(left), [_cut_in_turn(lab, chain, left)]
+    while left:
+        rounds.append(_cut_in_turn(lab, _chain(lab, buffered=True), left))
+    sent, lost, duplicated, reordered, late = map(sum, zip(*rounds, strict=True))
+    _chain(lab, buffered=True)
+    on_time, calm = 1 - (lost + late) / sent, _probed(lab, sent).on_time or 0
+    shares = on_time, calm, calm - on_time
+    return links, sent, lost, duplicated, reordered, *(100 * share for share in shares)
+
+
+def _cut_in_turn(lab: Lab, chain: Chain, left: list[Hop]) -> tuple[int, ...]:
     with lab.monitored():
         chain.start_probes(None, _INTERVAL_MS, in_turn=False)
         time.sleep(_PAUSE_S)
-        while left := [link for link in chain.protected_links if set(link) not in done]:
-            done.append(set(left[0]))
-            for change in (lab.cut, lab.restore):
-                change(*left[0])
-                time.sleep(_PAUSE_S)
+        for link in left[:]:
+            if set(link) in map(set, chain.protected_links):
+                left.remove(link)
+                for change in (lab.cut, lab.restore):
+                    change(*link)
+                    time.sleep(_PAUSE_S)
         chain.stop_probes()
-    chain.counters()
-    cut = chain.statistics()
-    duplicated = cut.counters["edge"]["delivered"] - cut.received
-    calm = _probed(lab, chain, cut.sent)
-    on_time = [100 * (each.on_time or 0) for each in (cut, calm)]
-    counts = len(done), cut.sent, cut.lost, duplicated, cut.reordered
-    return *counts, *on_time, on_time[1] - on_time[0]
+    delivered, cut = chain.counters()["edge"]["delivered"], chain.statistics()
+    return cut.sent, cut.lost, delivered - cut.received, cut.reordered, cut.late
 
 
 def _on_lossy_links(lab: Lab, chain: Chain) -> tuple[float, ...]:
     assert chain.placement is not None
     before = chain.counters()["edge"]["delivered"]
-    measured = _probed(lab, chain, _LOSSY_PROBES)
+    measured = _probed(lab, _LOSSY_PROBES)
     duplicated = chain.counters()["edge"]["delivered"] - before - measured.received
     alone, both = _loss(replace(chain.placement, backups=())), _loss(chain.placement)
     lost = measured.lost / measured.sent
@@ -90,8 +99,8 @@ def _on_lossy_links(lab: Lab, chain: Chain) -> tuple[float, ...]:
     return 100 * alone, 100 * both, 100 * lost, deviations, duplicated + measured.reordered
 
 
-def _probed(lab: Lab, chain: Chain, count: int) -> AcceptedChain:
-    return lab.probe(count, _INTERVAL_MS, in_turn=False)[chain.id]
+def _probed(lab: Lab, count: int) -> AcceptedChain:
+    return lab.probe(count, _INTERVAL_MS, in_turn=False)[_REQUEST.id]
 
 
 def _loss(placement: Placement) -> float:

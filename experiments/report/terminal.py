@@ -72,6 +72,8 @@ def _lines(members: Sequence[Chain], held: bool, by_arm: bool) -> list[str]:
     notes += [f"{name(c)} rejected: {label(c.cause)}" for c in rejected[:_MAX_REJECTIONS]]
     if len(rejected) > _MAX_REJECTIONS:
         notes.append(f"{len(rejected) - _MAX_REJECTIONS} more were rejected; the report has all.")
+    if any(chain.protect for chain in chains):
+        notes.append("The model counts the slower of two paths, and a packet takes the faster.")
     for chain in chains:
         if chain.protect and (exposed := [" - ".join(link) for link in chain.exposed_links]):
             notes.append(f"{name(chain)} is exposed on {label(', '.join(exposed), 72)}")

@@ -104,7 +104,7 @@ def _cut_under_twins(lab: Lab, arm: Arm) -> None:
         lab.warn(f"no chain here has a link and room for the fault '{BESIDE}'")
         return
     id, request, (a, b) = found
-    name = f"{steps.name(other)}, twin"
+    name = steps.name(other) + (", twin" if other in lab.scenario.arms else "")
     twin = lab.add(request, **vars(other), label=name)
     if isinstance(twin, Rejection):
         lab.warn(f"the twin of chain {id} was rejected ({twin})")

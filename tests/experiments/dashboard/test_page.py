@@ -77,7 +77,7 @@ def test_it_opens_with_a_live_chain_fits_the_projector_and_hides_the_token(demo,
     assert demo.api.token not in page.browser.current_url
     assert (len(page.texts(".node")), len(page.texts(".link"))) == (5, 5)
     page.shows(".card .chart :is(.timely, .late, .beyond)[d^=M]")
-    page.shows("#testbed", "rates \u00d7 0.0025")
+    page.shows("#testbed", "rates \u00d7 0.01")
     size = "const e = document.documentElement; return [e.scrollWidth, e.scrollHeight]"
     assert page.browser.execute_script(size) == [1280, 720]
 
