@@ -33,7 +33,7 @@ def lacking_for_kernel():
         return ["root on Linux"]
     from detsfc.testbed.network.datapaths import obstacle
 
-    lacking = missing_programs("mnexec", "ovs-vswitchd", "ping", "iperf3")
+    lacking = missing_programs("mnexec", "ovs-vswitchd", "ping")
     return lacking or ["the openvswitch module"] * bool(obstacle("kernel"))
 
 

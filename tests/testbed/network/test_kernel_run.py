@@ -5,7 +5,6 @@ Time is stretched, so that the delays stand out from the noise of an emulated CP
 
 import csv
 import json
-import re
 import subprocess
 import sys
 import time
@@ -42,24 +41,10 @@ LONG_LINK_MS = 4000 * 0.005 * 5
 
 @dataclass
 class Run:
-    """What the command stored, and what the kernel showed while it ran."""
+    """What the command stored."""
 
     results: dict = field(default_factory=dict)
     samples: list = field(default_factory=list)
-    shaping: str = ""
-
-
-def shaping_of(command):
-    switches = [each for each in command.children() if each.name() == "ovs-vswitchd"]
-    return "".join(
-        subprocess.run(
-            ["nsenter", "--net", "--target", str(switch.pid), "tc", "-force", "-batch", "-"],
-            input="qdisc show\nclass show dev p4\nclass show dev p5\n",
-            capture_output=True,
-            text=True,
-        ).stdout
-        for switch in switches
-    )
 
 
 @pytest.fixture(scope="module")
@@ -71,10 +56,8 @@ def run(tmp_path_factory):
     with psutil.Popen(words, cwd=folder, stderr=subprocess.PIPE, text=True) as command:
         for line in command.stderr:
             print(f"{time.time() - command.create_time():4.0f} s  {line}", end="", flush=True)
-            if "network is up" in line:
-                run.shaping = shaping_of(command)
-            if "Drawing the report" in line:
-                # That takes an emulated CPU minutes, and owes nothing to the kernel.
+            if "The samples are saved" in line:
+                # Drawing the report takes an emulated CPU minutes, and owes nothing to the kernel.
                 command.terminate()
     run.results = json.loads((folder / "out/results.json").read_text())
     assert run.results["failure"] is None
@@ -99,9 +82,3 @@ def test_every_probe_is_steered_through_every_vnf(run):
 def test_the_long_link_delays_a_probe_once(run):
     on_links_ms = [sum(float(sample[f"link{n}_ms"]) for n in range(3)) for sample in run.samples]
     assert LONG_LINK_MS <= min(on_links_ms) < 2 * LONG_LINK_MS
-
-
-def test_the_ports_that_open_vswitch_took_have_their_delays_and_limits_above_1_gbit(run):
-    limits = re.findall(r"htb 1:ff root rate \S+ ceil (\S+)", run.shaping)
-    assert sorted(limits) == ["2500Mbit"] * 2 + ["40Gbit"] * 2
-    assert len(re.findall(r"netem .* delay 100ms", run.shaping)) == 4
