@@ -7,7 +7,7 @@ from itertools import pairwise
 from detsfc.experiments.report.wording import MISSING, count, label, listing, printable
 from detsfc.experiments.results.estimates import Estimate, gain_of, mean_of
 from detsfc.experiments.simulation import paper
-from detsfc.experiments.simulation.stored import Gains, Outcome, Simulation, Totals
+from detsfc.experiments.simulation.stored import Gains, Outcome, Simulation, Survival, Totals
 from detsfc.experiments.simulation.tide import Level, windows_of
 
 UNCLEAR = "not distinguishable"
@@ -200,9 +200,15 @@ def _protection(simulation: Simulation) -> list[str]:
         f"Protection changes {names[name]}'s simulated acceptance by "
         f"{gain(each.outcome.gain.acceptance)} and its profit by {gain(each.outcome.gain.profit)}. "
         f"{share(each.survival.worst_cut)} of its chains then survive the worst single cut, "
-        f"against {share(each.plain_survival.worst_cut)} without."
+        f"against {share(each.plain_survival.worst_cut)} without. "
+        f"They are exposed on {_exposed(each.survival)}."
         for name, each in [*simulation.protection.items()][:1]
     ]
+
+
+def _exposed(survival: Survival) -> str:
+    exposed = sum(link.mean is not None and link.mean < 1 for link in survival.by_link)
+    return f"{exposed} of {count(len(survival.by_link), 'link')}"
 
 
 def _resizing(simulation: Simulation) -> list[str]:

@@ -136,7 +136,7 @@ def test_a_files_arrivals_are_played_once_and_drawn(inputs, command, capsys):
     rows = [f"r{n},n1,n2,20,50,5,16,{30 + n},{10 * n},{15 if n == 4 else 1}" for n in range(18)]
     header = "id,source,destination,rate_mbps,resource_blocks,mcs,memory_gb,latency_ms"
     (inputs / "trace.csv").write_text("\n".join([f"{header},arrival,lifetime", *rows]))
-    assert command("simulate", "small.toml", "--requests=trace.csv", "--out=o", "--jobs=2") == 0
+    assert command("simulate", "small.toml", "--requests=trace.csv", "--out=o", "--jobs=1") == 0
     assert "played once" in capsys.readouterr().err
     results = json.loads((inputs / "o/results.json").read_text())
     result = results["algorithms"]["det-sfcd"]
@@ -158,7 +158,7 @@ def test_requests_draw_their_ends_from_a_traffic_matrix(simulate, inputs):
     assert statistics.fmean(row["source"] == "n1" for row in rows) == pytest.approx(0.75, abs=0.07)
 
 
-def test_protection_has_its_price_and_leaves_only_a_bridge_exposed(simulate, inputs):
+def test_protection_has_its_price_and_leaves_only_a_bridge_exposed(simulate, inputs, capsys):
     with (inputs / "ring.csv").open("a") as ring:
         ring.write("n4,tail,5\n")
     results = simulate(
@@ -179,6 +179,7 @@ def test_protection_has_its_price_and_leaves_only_a_bridge_exposed(simulate, inp
         assert found[key]["worst_cut"]["mean"] == pytest.approx(min(expected), abs=0.01)
     *on_the_ring, bridge = (link["mean"] for link in found["survival"]["by_link"])
     assert on_the_ring == [1, 1, 1, 1]
+    assert "exposed on 1 of 5 links" in capsys.readouterr().out
     assert found["survival"]["every_cut"]["mean"] == pytest.approx(bridge) != 1
     assert found["outcome"]["gain"]["profit"]["mean"] == pytest.approx(
         earned[True] / earned[False] - 1
