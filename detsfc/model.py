@@ -16,11 +16,19 @@ VnfKind = Literal["layer1", "firewall", "ids", "gateway", "python", "image"]
 
 @dataclass(frozen=True)
 class Vnf:
-    """One function of the chain. Layer 1 follows Eq. 9, every other kind Eq. 10."""
+    """One function of the chain. Layer 1 follows Eq. 9, every other kind Eq. 10.
+
+    Replies pass a ``symmetric`` one too. The model books nothing for them.
+    """
 
     name: str
     kind: VnfKind
     cycles_per_bit: Annotated[float, Range(0, 1e6, above=True)] = 0.0
+    symmetric: bool = False
+
+    def __post_init__(self) -> None:
+        if self.symmetric and self.kind in ("layer1", "gateway"):
+            raise InputError(f"{self.kind} does nothing to a reply, so it cannot be symmetric")
 
 
 DEFAULT_CHAIN = (

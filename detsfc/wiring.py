@@ -43,3 +43,15 @@ def addresses(tag: int) -> tuple[str, str]:
     """The IPv4 addresses of a chain's source and destination."""
     network = f"10.{tag >> 8}.{tag & 255}"
     return f"{network}.1", f"{network}.2"
+
+
+def router_addresses(tag: int, index: int) -> tuple[str, str]:
+    """Those of a VNF that routes, on its way in and its way out. A NAT uses the second."""
+    network = addresses(tag)[0].removesuffix("1")
+    return f"{network}{100 + index}", f"{network}{200 + index}"
+
+
+def router_networks(tag: int) -> tuple[str, str]:
+    """What holds the first, and the second, of ``router_addresses`` for each VNF of a chain."""
+    network = addresses(tag)[0].removesuffix("1")
+    return f"{network}64/26", f"{network}192/26"

@@ -76,8 +76,8 @@ class RunningChain:
         counters, errors = {}, []
         for _, instance in sorted(self.instances.items()):
             with contextlib.suppress(DetsfcError):
-                counters[instance.spec.name], error = instance.take_counters()
-                errors += [f"VNF {instance.spec.name} {error}"] if error else []
+                counters[instance.spec.name], its = instance.take_counters()
+                errors += [f"VNF {instance.spec.name} {error}" for error in its]
         edge = self._emulator.forwarder.call("take_counters", tag=self.spec.tag)
         return {**counters, "edge": edge}, errors
 
@@ -137,7 +137,7 @@ class RunningChain:
     def _start(self, index: int) -> None:
         vnf, emulator = self.spec.vnfs[index], self._emulator
         cpus = emulator.cores.take(vnf.cores) if vnf.pinned else emulator.cores.all
-        instance = Instance(vnf, index, cpus)
+        instance = Instance(vnf, self.spec.tag, index, cpus)
         switch = emulator.network.switches[vnf.node]
         ports = vnf_ports(self.spec.tag, index)
         try:

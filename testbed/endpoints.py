@@ -10,7 +10,8 @@ import time
 from collections.abc import Callable, Iterator
 
 from detsfc.testbed.network.namespace import Namespace
-from detsfc.wiring import addresses
+from detsfc.vnfs.matching import PROBE_MAGIC
+from detsfc.wiring import addresses, router_networks
 
 PROBE_PORT, LOAD_PORT = 47_000, 47_001
 
@@ -19,12 +20,12 @@ _IFF_TUN_NO_PI = 0x1001
 _SO_ATTACH_FILTER = 26
 _CHECK_PERIOD_S = 0.05
 
-# Classic BPF: UDP to the probes' port. Other traffic never wakes the prober.
+# Classic BPF: UDP whose payload starts as a probe's. Other traffic never wakes the prober.
 _PROBES_ONLY = (
     (0x30, 0, 0, 9),
     (0x15, 0, 3, socket.IPPROTO_UDP),
-    (0x28, 0, 0, 22),
-    (0x15, 0, 1, PROBE_PORT),
+    (0x20, 0, 0, 28),
+    (0x15, 0, 1, int.from_bytes(PROBE_MAGIC, "big")),
     (0x06, 0, 0, 0xFFFF),
     (0x06, 0, 0, 0),
 )
@@ -36,11 +37,11 @@ class Endpoints:
     def __init__(self, tag: int, source: Namespace, destination: Namespace) -> None:
         self.source, self.destination = source, destination
         self.addresses = near, far = addresses(tag)
-        name = f"chain{tag}"
+        name, routers = f"chain{tag}", router_networks(tag)
         with contextlib.ExitStack() as stack:
             self.tunnels = [
-                _tunnel(stack, source, name, near, far),
-                _tunnel(stack, destination, name, far, near),
+                _tunnel(stack, source, name, near, far, routers[0]),
+                _tunnel(stack, destination, name, far, near, routers[1]),
             ]
             # Without a listener, each probe would be answered by an ICMP error.
             self.sender, self._sink = stack.enter_context(self.datagram_sockets(PROBE_PORT))
@@ -81,12 +82,19 @@ class Endpoints:
         return False
 
 
-def _tunnel(stack: contextlib.ExitStack, host: Namespace, name: str, own: str, peer: str) -> int:
+def _tunnel(
+    stack: contextlib.ExitStack, host: Namespace, name: str, own: str, peer: str, routers: str
+) -> int:
+    """``routers`` holds the addresses that the chain's VNFs show to this end."""
     with host.entered():
         descriptor = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
     stack.callback(os.close, descriptor)
     fcntl.ioctl(descriptor, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _IFF_TUN_NO_PI))
-    host.ip(f"address add {own} peer {peer} dev {name}", f"link set {name} up")
+    host.ip(
+        f"address add {own} peer {peer} dev {name}",
+        f"link set {name} up",
+        f"route add {routers} dev {name}",
+    )
     return descriptor
 
 

@@ -21,6 +21,7 @@ class VnfSpec:
     ns_per_byte: float
     paced: bool = False
     pinned: bool = True
+    symmetric: bool = False
     realtime: bool = False
     """Whether it goes ahead of other programs on its cores."""
     ordering_ms: float = field(default=0.0, compare=False)
@@ -28,7 +29,7 @@ class VnfSpec:
 
     @property
     def foreign(self) -> bool:
-        """A user's image, which forwards frames. A sidecar takes its time and stamps them."""
+        """A user's image, which stands behind an SFC proxy."""
         return self.kind == "image"
 
 

@@ -3,7 +3,7 @@
 import hmac
 import zlib
 
-from detsfc.vnfs.frame import AUTHENTICATED, SCRAMBLED, Frame
+from detsfc.vnfs.frame import AUTHENTICATED, SCRAMBLED, Frame, invariant
 from detsfc.vnfs.ports import MAX_FRAME_BYTES
 
 _IP_HEADER_BYTES = 20
@@ -49,7 +49,10 @@ class Scrambler:
 
 
 class Authenticator:
-    """HMAC-SHA-256-128, as in IPsec (RFC 4868). The gateway signs; the egress verifies."""
+    """HMAC-SHA-256-128, as in IPsec (RFC 4868). The gateway signs; the egress verifies.
+
+    Like IPsec's AH (RFC 4302), it leaves out what a router changes.
+    """
 
     def __init__(self, key: bytes) -> None:
         self._keyed = hmac.new(key, digestmod="sha256")
@@ -63,5 +66,5 @@ class Authenticator:
 
     def _mac(self, frame: Frame) -> bytes:
         mac = self._keyed.copy()
-        mac.update(frame.ingress_ns.to_bytes(8, "big") + frame.packet)
+        mac.update(frame.ingress_ns.to_bytes(8, "big") + invariant(frame.packet))
         return mac.digest()[:_MAC_BYTES]

@@ -1,7 +1,7 @@
 """A packet on its way through a chain: plain Ethernet and IPv4, followed by a trailer.
 
-The trailer lies beyond the IP length, so switches, tcpdump and foreign VNFs see an ordinary
-packet. It holds the ingress time, the time that VNFs waited for a core, the layer 1 CRC, the
+The trailer lies beyond the IP length, so switches and tcpdump see an ordinary packet.
+It holds the ingress time, the time that VNFs waited for a core, the layer 1 CRC, the
 gateway's MAC, and one signed visit for each VNF passed: its proof of transit.
 """
 
@@ -10,12 +10,11 @@ import struct
 from dataclasses import dataclass
 
 ETHERNET_BYTES = 14
+ETHERNET_HEADER = bytes.fromhex("0200000000020200000000010800")
 SCRAMBLED = 1
 AUTHENTICATED = 2
-LOST_TRAILER = (
-    "forwarded a packet without its trailer. "
-    "An image must forward each Ethernet frame whole, with the bytes after the IP packet"
-)
+REPLY = 4
+"""Marks a reply inside a symmetric VNF. On the wire a reply has no trailer."""
 
 _HEAD = struct.Struct("!QBIII16s")
 _VISIT = struct.Struct("!BII")
@@ -27,6 +26,11 @@ _MAX_TICKS = 0xFFFFFFFF
 
 def ip_length(packet: bytes) -> int:
     return int.from_bytes(packet[2:4], "big")
+
+
+def invariant(packet: bytes) -> bytes:
+    """All but what each router may change: the DSCP, the TTL and the header's checksum."""
+    return packet[:1] + packet[2:8] + packet[9:10] + packet[12:]
 
 
 def is_unicast_ipv4(frame: bytes) -> bool:
@@ -104,3 +108,7 @@ class Frame:
     def _proof(self, key: bytes, visit: bytes) -> bytes:
         signed = self.ingress_ns.to_bytes(8, "big") + visit
         return hashlib.blake2s(signed, key=key, digest_size=_PROOF_BYTES).digest()
+
+
+Arrival = tuple[int, bytes, Frame]
+"""The instant at which a frame's last bit is in (Eq. 13), its Ethernet header, and the rest."""

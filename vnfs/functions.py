@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from detsfc.vnfs.coding import Authenticator, Scrambler
-from detsfc.vnfs.frame import Frame, ip_length
+from detsfc.vnfs.frame import REPLY, Frame, ip_length
 
 DEFAULT_RULES = ("deny tcp 23", "deny tcp 445", "deny udp 137-139")
 DEFAULT_SIGNATURES = ("/etc/passwd", "' OR 1=1", "${jndi:")
@@ -30,6 +30,10 @@ class NetworkFunction:
     def process(self, packet: bytes) -> bytes | None:
         """Takes one IPv4 packet, and returns the packet to forward, or None to drop it."""
         raise NotImplementedError(f"{type(self).__name__} defines no process(self, packet)")
+
+    def process_reply(self, packet: bytes) -> bytes | None:
+        """The same for a reply, which only a symmetric VNF gets. By default it is ``process``."""
+        return self.process(packet)
 
     def count(self, name: str, amount: int = 1) -> None:
         """Adds to a counter that appears in the results."""
@@ -114,7 +118,7 @@ def build(kind: str, options: dict[str, Any], chain_key: bytes, counters: Counte
         return _layer1(Scrambler(chain_key), counters)
     if kind == "gateway":
         return _gateway(Authenticator(chain_key), counters)
-    if kind == "image":  # The image has done the function. This VNF adds its time and stamp.
+    if kind == "image":  # The image has done the function. Its proxy adds the time and stamp.
         return lambda _: True
     if kind == "python":
         return _on_packets(_load(options), counters)
@@ -157,7 +161,8 @@ def _on_packets(function: NetworkFunction, counters: Counter[str]) -> Action:
     vars(function)["_detsfc_counters"] = counters
 
     def act(frame: Frame) -> bool:
-        packet = function.process(frame.packet)
+        process = function.process_reply if frame.flags & REPLY else function.process
+        packet = process(frame.packet)
         if packet is None:
             return False
         if not isinstance(packet, bytes | bytearray):

@@ -12,8 +12,9 @@ from typing import Any
 
 from detsfc.vnfs import functions, sequencing
 from detsfc.vnfs.channel import Channel
-from detsfc.vnfs.frame import ETHERNET_BYTES, LOST_TRAILER, Frame, is_unicast_ipv4
+from detsfc.vnfs.frame import ETHERNET_BYTES, ETHERNET_HEADER, REPLY, Arrival, Frame, ip_length
 from detsfc.vnfs.ports import waiting_frames
+from detsfc.vnfs.proxy import Proxy
 from detsfc.vnfs.timing import Lead, Waiter
 from detsfc.vnfs.watchdog import watched
 from detsfc.vnfs.work import Helpers, burn_until, served_ns
@@ -22,10 +23,7 @@ _MAX_BATCH = 1024
 _SOON_NS = 1_000_000
 _LEAST_BUSY_SLEEP_NS = 250_000
 """Wake-ups are most of a paced VNF's cost, and several VNFs may share a core."""
-_COUNTERS = ("received", "forwarded", "dropped", "batches", "errors", "no_trailer", "send_failures")
-
-_Arrival = tuple[int, bytes, Frame]
-"""The instant at which a frame's last bit is in (Eq. 13), its Ethernet header, and the rest."""
+_COUNTERS = ("received", "forwarded", "dropped", "batches", "errors", "send_failures")
 
 
 class Service:
@@ -37,18 +35,19 @@ class Service:
         self._counters: Counter[str] = Counter(received=0, forwarded=0, dropped=0)
         self._function_counters: Counter[str] = Counter()
         self._fault = ""
-        self._paced: deque[_Arrival] = deque()
+        self._paced: deque[Arrival] = deque()
         self._waiter, self._lead = Waiter(_LEAST_BUSY_SLEEP_NS), Lead()
         self._free_ns = 0
         self._merger: sequencing.Merger | None = None
         self._numberer = sequencing.Numberer()
+        self._proxy: Proxy | None = None
         self._held = contextlib.ExitStack()
 
     def start(
         self,
         inlet: int,
         outlet: int,
-        *,
+        *taps: int,
         kind: str,
         options: dict[str, Any],
         index: int,
@@ -59,11 +58,14 @@ class Service:
         paced: bool,
         cpus: list[int],
         ordering_ns: int = 0,
+        symmetric: bool = False,
+        address: str = "",
     ) -> str | None:
         """Returns why the function could not be set up, if it could not.
 
         ``ns_per_byte`` is 1/eta, the transmission delay of the virtual link that ends here.
         In a protected chain, a frame waits at most ``ordering_ns`` for an earlier one.
+        With ``taps`` it is the proxy of an image, which as a router has ``address``.
         """
         self._inlet = self._held.enter_context(socket.socket(fileno=inlet))
         self._outlet = self._held.enter_context(socket.socket(fileno=outlet))
@@ -73,12 +75,15 @@ class Service:
         except (Exception, SystemExit) as error:
             return functions.explain(error)
         self._act = watched(act) if kind == "python" else act
-        self._follows_image = kind == "image"
         self._index, self._key = index, bytes.fromhex(visit_key)
         self._ns_per_byte, self._service_ns = ns_per_byte, service_ns
         self._serve = self._pace if paced else self._compute
         self._merger = sequencing.Merger(ordering_ns, self._counters) if ordering_ns else None
-        self._sources.append(self._inlet)
+        self._sources += [self._outlet, self._inlet] if symmetric else [self._inlet]
+        if taps:
+            for tap in taps:
+                self._held.callback(os.close, tap)
+            self._proxy = Proxy(taps, address, symmetric, self._counters)
         return None
 
     def stop(self) -> None:
@@ -87,16 +92,20 @@ class Service:
         self._sources.clear()
 
     def take_counters(self) -> dict[str, Any]:
+        if self._proxy:
+            self._proxy.count_drops()
         counters = dict(self._counters)
         self._counters.subtract(counters)
         for name, count in self._function_counters.items():
-            counters[f"own_{name}" if name in _COUNTERS + sequencing.COUNTERS else name] = count
+            taken = name in _COUNTERS + sequencing.COUNTERS or name in self._counters
+            counters[f"own_{name}" if taken else name] = count
             self._function_counters[name] = 0
-        return {"counters": counters, "error": self._fault}
+        errors = [self.fault(), *sorted(self._proxy.notes if self._proxy else ())]
+        return {"counters": counters, "errors": list(filter(None, errors))}
 
     def fault(self) -> str:
         """The first thing that the function did wrong, to follow its name in a sentence."""
-        return self._fault
+        return self._proxy.fault if self._proxy else self._fault
 
     def run(self) -> None:
         """Serves until ``stop``, or until the testbed hangs up, which raises EOFError."""
@@ -106,39 +115,64 @@ class Service:
             due_ns = self._due_ns() if paced else None
             if self._merger and (ordered_ns := self._merger.due_ns):
                 due_ns = min(due_ns or ordered_ns, ordered_ns)
-            # Frames have their timestamps, so under load one wake-up can both send and read.
-            soon = due_ns is not None and due_ns - time.time_ns() < _SOON_NS
-            ready = self._waiter.wait(self._sources[:1] if soon else self._sources, due_ns)
+            ready = self._wait(due_ns)
             if self._channel in ready:
                 self._channel.answer(self)
                 continue
             while paced and (late_ns := time.time_ns() - self._due_ns()) >= 0:
                 whole_ns, header, frame = paced.popleft()
                 self._send(whole_ns, late_ns, header, frame)
-            if batch := self._receive():
+            if batch := self._exchange(self._proxy, ready) if self._proxy else self._receive():
                 self._serve(batch)
+            if self._outlet in ready or (self._proxy and self._proxy.taps[0] in ready):
+                self._pass_replies(ready)
+
+    def _wait(self, due_ns: int | None) -> list[Any]:
+        if proxy := self._proxy:
+            due_ns = min(filter(None, (due_ns, proxy.due_ns)), default=None)
+            return self._waiter.wait(self._sources + ([] if proxy.fault else proxy.taps), due_ns)
+        # Frames have their timestamps, so under load one wake-up can both send and read.
+        soon = due_ns is not None and due_ns - time.time_ns() < _SOON_NS
+        return self._waiter.wait(self._sources[:-1] if soon else self._sources, due_ns)
+
+    def _exchange(self, proxy: Proxy, ready: list[Any]) -> list[Arrival]:
+        batch = self._receive() if self._inlet in ready or self._merger else []
+        return proxy.exchange(batch, ready)
+
+    def _pass_replies(self, ready: list[Any]) -> None:
+        """At once and with no synthetic work, as the model books nothing for them."""
+        frames = waiting_frames(self._outlet, _MAX_BATCH) if self._outlet in ready else []
+        packets = (data[ETHERNET_BYTES:] for data, _ in frames)
+        replies = [Frame(packet[: ip_length(packet)], 0, REPLY) for packet in packets]
+        for frame in self._proxy.exchange_replies(replies, ready) if self._proxy else replies:
+            if self._passes(frame, "replies_dropped"):
+                try:
+                    self._inlet.send(ETHERNET_HEADER + frame.packet)
+                    self._counters["replies"] += 1
+                except OSError:
+                    self._counters["send_failures"] += 1
 
     def _due_ns(self) -> int:
         return self._paced[0][0] + max(self._service_ns - self._lead.ns, 0)
 
-    def _receive(self) -> list[_Arrival]:
+    def _receive(self) -> list[Arrival]:
         batch = []
         frames = waiting_frames(self._inlet, _MAX_BATCH)
         for data, came_ns in self._merger.merge(frames) if self._merger else frames:
             if frame := Frame.parse(data[ETHERNET_BYTES:]):
                 whole_ns = came_ns + int(len(frame.packet) * self._ns_per_byte)
                 batch.append((whole_ns, data[:ETHERNET_BYTES], frame))
-            elif self._follows_image and is_unicast_ipv4(data):
-                self._counters["no_trailer"] += 1
-                self._fault = self._fault or LOST_TRAILER
         self._counters["received"] += len(batch)
         return batch
 
-    def _compute(self, batch: list[_Arrival]) -> None:
+    def _compute(self, batch: list[Arrival]) -> None:
         began_ns = max(self._free_ns, *(whole_ns for whole_ns, _, _ in batch))
         while time.time_ns() < began_ns:
             self._waiter.wait((), began_ns)
-        began_cpu_ns = time.thread_time_ns() - served_ns(began_ns, self._rested_cpu_ns)
+        done_ns = served_ns(began_ns, self._rested_cpu_ns)
+        if self._proxy:  # The time in the image is part of the service too.
+            done_ns = max(done_ns, time.time_ns() - max(began_ns, self._proxy.handed_ns))
+        began_cpu_ns = time.thread_time_ns() - done_ns
         until_cpu_ns = began_cpu_ns + self._service_ns - self._lead.ns
         self._helpers.begin(until_cpu_ns)
         passed = [(header, frame) for _, header, frame in batch if self._passes(frame)]
@@ -154,17 +188,17 @@ class Service:
         if os.sched_getscheduler(0) != os.SCHED_OTHER:
             os.sched_yield()
 
-    def _pace(self, batch: list[_Arrival]) -> None:
+    def _pace(self, batch: list[Arrival]) -> None:
         self._paced.extend(arrival for arrival in batch if self._passes(arrival[2]))
 
-    def _passes(self, frame: Frame) -> bool:
+    def _passes(self, frame: Frame, drops: str = "dropped") -> bool:
         try:
             if self._act(frame):
                 return True
         except (Exception, SystemExit) as error:  # A user's function must not end it unexplained.
             self._counters["errors"] += 1
             self._fault = self._fault or f"raised {functions.explain(error)}"
-        self._counters["dropped"] += 1
+        self._counters[drops] += 1
         return False
 
     def _send(self, began_ns: int, waited_ns: int, header: bytes, frame: Frame) -> None:

@@ -1,5 +1,6 @@
-# Any base with python3 will do. scenario.toml shows how to use the testbed's own, offline.
-ARG BASE=python:3-slim
+# Any base with python3 will do. detsfc passes the name of its own image, which needs no registry.
+ARG DETSFC_IMAGE=python:3-slim
+ARG BASE=$DETSFC_IMAGE
 FROM $BASE
 ENV PATH=/python/bin:/usr/local/bin:/usr/bin:/bin
 COPY forward.py /forward.py

@@ -16,8 +16,8 @@ from detsfc.experiments.report.console import say
 from detsfc.testbed.host.cpus import running_on
 from detsfc.testbed.network.namespace import Namespace
 from detsfc.testbed.network.network import SITE_INTERFACE
-from detsfc.testbed.workers.edge import ETHERNET_HEADER
 from detsfc.topologies import load_topology
+from detsfc.vnfs.frame import ETHERNET_HEADER
 from detsfc.vnfs.ports import waiting_frames
 from detsfc.wiring import addresses
 

@@ -57,8 +57,11 @@ def spec_of(algorithm: str | Algorithm) -> str:
 
 def check_protectable(vnfs: Iterable[Vnf]) -> None:
     for vnf in vnfs:
-        if vnf.kind == "image":
-            raise InputError(f"a chain with an image, such as {vnf.name}, cannot be protected")
+        if vnf.symmetric:
+            raise InputError(
+                f"a chain with a symmetric VNF, such as {vnf.name}, cannot be protected: "
+                "its replies would take two paths of their own, which pass no VNF"
+            )
 
 
 def check_probes(count: int | None, interval_ms: float) -> None:

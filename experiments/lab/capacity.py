@@ -63,7 +63,7 @@ def check_host(
             "Raise it with `ulimit -Hn`, or ask for fewer chains."
         )
     if emulation.runtime != "process":
-        # A foreign image has a sidecar.
+        # A foreign image has a proxy.
         _check_inotify(vnfs + chains * sum(vnf.kind == "image" for vnf in scenario.model.chain))
     return _warnings(scenario, probes, budgets_ms)
 

@@ -254,6 +254,9 @@ class Chain:
             self._take_counters()
             mute = [name for name, each in self.run.counters.items() if each.get("forwarded") == 0]
             where = f": none came out of VNF {mute[0]}" if mute else ""
+            vnfs = (vnf for vnf in self.running.spec.vnfs if vnf.foreign and vnf.name in mute[:1])
+            if any("mode" not in vnf.options for vnf in vnfs):
+                where += '. Unless it forwards frames by itself, it needs mode = "route"'
             self._lab.warn(f"chain {self.id} passed no datagram before its probes began{where}")
 
     def _deliver(self, sample: Sample) -> None:

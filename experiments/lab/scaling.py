@@ -69,6 +69,7 @@ class Scaling:
                     per_link_ns,
                     self._emulation.service == "paced",
                     pinned,
+                    vnf.symmetric,
                     realtime=self._emulation.priority == "realtime",
                     ordering_ms=self.ms(request.latency_ms) if chain.protected else 0.0,
                 )

@@ -9,7 +9,7 @@ from detsfc.experiments.bootstrap import prepare_host, ryu_python
 from detsfc.experiments.lab import calibrating
 from detsfc.experiments.lab.capacity import check_host
 from detsfc.experiments.lab.control import Control
-from detsfc.experiments.lab.images import check_images
+from detsfc.experiments.lab.images import prepare_images
 from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.results.measurement import Measurement
@@ -99,7 +99,7 @@ def _prepare_host(
     budgets_ms = [request.latency_ms for request in requests]
     measurement.warnings += check_host(scenario, topology, len(requests), budgets_ms)
     prepare_host(say, docker=scenario.emulation.runtime != "process")
-    check_images(scenario)
+    prepare_images(scenario, say)
     for note in topology.notes:
         say(f"note: {note}")
     for warning in measurement.warnings:

@@ -18,12 +18,13 @@ from detsfc.testbed.host.ownership import Owner
 from detsfc.testbed.network.namespace import Namespace, veth
 from detsfc.testbed.probing.packet import random_datagram
 from detsfc.testbed.specs import VnfSpec
-from detsfc.testbed.workers.edge import ETHERNET_HEADER
 from detsfc.vnfs.coding import Scrambler
-from detsfc.vnfs.frame import ETHERNET_BYTES, LOST_TRAILER, Frame, is_unicast_ipv4
+from detsfc.vnfs.frame import ETHERNET_HEADER, Frame, is_unicast_ipv4
 from detsfc.vnfs.ports import waiting_frames
 
 _KEYS = bytes(range(32)), bytes(16)
+_TAG = 1
+"""The chain whose addresses ``random_datagram`` uses."""
 _LEAST_PAUSE_S = 0.001
 _LIVE_WITHIN_S = 10.0
 
@@ -82,13 +83,8 @@ class Lane:
             raise DetsfcError(f"{self._name} {fault}")
 
     def _arrivals(self) -> list[int]:
-        instants = []
-        for frame, came_ns in waiting_frames(self._receiver, 1 << 16):
-            if Frame.parse(frame[ETHERNET_BYTES:]):
-                instants.append(came_ns)
-            elif is_unicast_ipv4(frame):
-                raise DetsfcError(f"{self._name} {LOST_TRAILER}")
-        return instants
+        frames = waiting_frames(self._receiver, 1 << 16)
+        return [came_ns for frame, came_ns in frames if is_unicast_ipv4(frame)]
 
 
 class Bench:
@@ -110,7 +106,7 @@ class Bench:
             if spec is None:
                 outside.ip(veth(*ends, outside), f"link set {ends[1]} up")
             else:
-                instance = Instance(spec, 0, self._cpus)
+                instance = Instance(spec, _TAG, 0, self._cpus)
                 stack.callback(instance.release)
                 instance.start(Programs(self.runtime), outside, ends, _KEYS, proxied=False)
             sender = stack.enter_context(outside.packet_socket(ends[0], receive=False))
@@ -147,5 +143,5 @@ def frames_for(kind: str, packet_bytes: int, count: int) -> list[bytes]:
         frame = Frame(random_datagram(packet_bytes, chooser), time.time_ns())
         if kind == "layer1":
             scrambler.encode(frame)
-        frames.append(ETHERNET_HEADER + bytes(frame))
+        frames.append(ETHERNET_HEADER + (frame.packet if kind == "image" else bytes(frame)))
     return frames

@@ -1,10 +1,12 @@
 """The tables ``[[model.chain]]`` and ``[[model.vnfs]]``: VNFs, each with its options."""
 
 import ast
+import hashlib
 import json
+import os
 import re
-from pathlib import Path
-from typing import Annotated, Any
+from pathlib import Path, PurePosixPath
+from typing import Annotated, Any, Literal
 
 from detsfc.errors import InputError
 from detsfc.experiments.scenario.settings import (
@@ -16,7 +18,7 @@ from detsfc.experiments.scenario.settings import (
     types_of,
 )
 from detsfc.model import DEFAULT_CHAIN, MAX_VNFS, Vnf
-from detsfc.reading.limits import MAX_SCENARIO_BYTES
+from detsfc.reading.limits import MAX_SCENARIO_BYTES, Range
 from detsfc.reading.record import Record
 from detsfc.reading.suggestion import quote, suggest
 from detsfc.reading.text import read_bytes
@@ -29,9 +31,21 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "firewall": {"rules": _WORDS},
     "ids": {"signatures": _WORDS},
     "python": {"file": Annotated[str, existing_file], "class": str, "options": dict[str, Any]},
-    "image": {"image": str, "command": _WORDS, "capabilities": _WORDS},
+    "image": {
+        "image": str,
+        "dockerfile": Annotated[str, existing_file],
+        "mode": Literal["bridge", "route"],
+        "command": _WORDS,
+        "environment": dict[str, Any],
+        "files": dict[str, Any],
+        "capabilities": _WORDS,
+        "ready": _WORDS,
+        "ready_log": str,
+        "ready_within_s": Annotated[float, Range(0, 3600, above=True)],
+    },
 }
 _REQUIRED = {"python": ("file", "class", "cycles_per_bit"), "image": ("image", "cycles_per_bit")}
+_MAX_FILE_BYTES = 256 << 20
 _CYCLES_PER_BIT = {vnf.kind: vnf.cycles_per_bit for vnf in DEFAULT_CHAIN}
 
 
@@ -63,12 +77,20 @@ def _read_vnf(table: dict[str, Any], place: Place) -> tuple[Vnf, dict[str, Any]]
     if kind == "layer1" and table.pop("cycles_per_bit", 0):
         raise place.error("layer1 has no cycles_per_bit; model.layer1_coefficients sets its cost")
     values = read_keys(table, types | _OPTIONS.get(kind, {}), place)
+    if "dockerfile" in values:  # One tag for each file, so a new build replaces the last.
+        digest = hashlib.sha256(os.fsencode(values["dockerfile"])).hexdigest()
+        values.setdefault("image", f"detsfc-built:{digest[:16]}")
     for key in _REQUIRED.get(kind, ()):
         if not values.get(key):
             hint = "; start with 1, then `detsfc profile` measures it" * (key == "cycles_per_bit")
+            hint += ", or else 'dockerfile'" * (key == "image")
             raise place.error(f"a VNF of kind {kind} needs the key {key!r}{hint}")
     name = Record(str(place), {"name": kind} | values).name("name")
-    vnf = Vnf(name, kind, values.get("cycles_per_bit") or _CYCLES_PER_BIT[kind])
+    cycles_per_bit = values.get("cycles_per_bit") or _CYCLES_PER_BIT[kind]
+    try:
+        vnf = Vnf(name, kind, cycles_per_bit, values.get("symmetric", False))
+    except InputError as error:
+        raise (place / "symmetric").error(str(error)) from None
     options: dict[str, Any] = {
         key: list(value) if isinstance(value, tuple) else value
         for key, value in values.items()
@@ -110,3 +132,36 @@ def _check_image(options: dict[str, Any], place: Place) -> None:
     for capability in options.get("capabilities", ()):
         if not re.fullmatch("[A-Za-z_]+", capability):
             raise (place / "capabilities").error(f"{quote(capability)} is not like 'NET_ADMIN'")
+    for key in ("ready", "ready_log"):
+        if key in options and not options[key]:
+            raise (place / key).error("it is empty")
+    if "ready_within_s" in options and not options.keys() & {"ready", "ready_log"}:
+        raise (place / "ready_within_s").error("it needs 'ready' or 'ready_log' to wait for")
+    for name, value in options.get("environment", {}).items():
+        options["environment"][name] = _variable(name, value, place / "environment")
+    for inside, source in options.get("files", {}).items():
+        options["files"][inside] = _file(inside, source, place / "files")
+
+
+def _variable(name: str, value: object, place: Place) -> str:
+    if not re.fullmatch(r"[^=\s\0]+", name):
+        raise place.error(f"{quote(name)} is not the name of a variable")
+    if not isinstance(value, str | int | float) or "\0" in str(value):
+        raise (place / name).error(f"must be a text, a number, true or false, not {quote(value)}")
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _file(inside: str, source: object, place: Place) -> str:
+    path = PurePosixPath(inside)
+    is_path = path.is_absolute() and path.name and ".." not in path.parts and "\0" not in inside
+    if not (is_path and isinstance(source, str)) or inside.endswith("/"):
+        raise place.error(
+            f'{quote(inside)} = {quote(source)} is not like "/etc/rules.nft" = "rules.nft", '
+            "a whole path in the container and then your file"
+        )
+    if path.parts[1] in ("dev", "proc", "sys"):
+        raise place.error(f"Docker would hide {quote(inside)} under its own /{path.parts[1]}")
+    file = existing_file(source, place)
+    if Path(file).stat().st_size > _MAX_FILE_BYTES:
+        raise place.error(f"{file} has over {_MAX_FILE_BYTES >> 20} MB; build it into the image")
+    return file

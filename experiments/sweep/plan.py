@@ -114,6 +114,14 @@ def with_paths(scenario: Scenario, moved: Callable[[str], str]) -> Scenario:
         file, _, function = name.rpartition(":")
         return f"{moved(file)}:{function}" if file.endswith(".py") else name
 
+    def of_vnf(**options: Any) -> dict[str, Any]:
+        """A Dockerfile stays where it is, as it needs the folder around it."""
+        if "file" in options:
+            options["file"] = moved(options["file"])
+        if "files" in options:
+            options["files"] = {inside: moved(path) for inside, path in options["files"].items()}
+        return options
+
     return replace(
         scenario,
         topology=scenario.topology if is_named(scenario.topology) else moved(scenario.topology),
@@ -121,10 +129,7 @@ def with_paths(scenario: Scenario, moved: Callable[[str], str]) -> Scenario:
         nodes=scenario.nodes and moved(scenario.nodes),
         demands=scenario.demands and moved(scenario.demands),
         arms=tuple(replace(arm, algorithm=algorithm(arm.algorithm)) for arm in scenario.arms),
-        vnf_options={
-            name: {**options, "file": moved(options["file"])} if "file" in options else options
-            for name, options in scenario.vnf_options.items()
-        },
+        vnf_options={name: of_vnf(**options) for name, options in scenario.vnf_options.items()},
     )
 
 

@@ -12,6 +12,8 @@ from detsfc.testbed.host.commands import PATIENCE_S, wait_for
 
 LABEL = "detsfc.vnf"
 
+_MAX_WORDS = 1000
+
 
 def connect() -> docker.DockerClient | None:
     """A client, or None if no engine answers."""
@@ -61,6 +63,16 @@ def remove(client: docker.DockerClient, container_id: str) -> None:
 
     with explained("remove a container"):
         wait_for(removed, "Docker to remove a container")
+
+
+def output(client: docker.DockerClient, container_id: str, lines: int | None = None) -> str:
+    with explained("read a container's log"):
+        return str(client.api.logs(container_id, tail=lines or "all").decode(errors="replace"))
+
+
+def last_lines(client: docker.DockerClient, container_id: str) -> str:
+    words = " / ".join(output(client, container_id, 3).strip().splitlines())
+    return words[-_MAX_WORDS:] or "it logged nothing"
 
 
 def labelled(client: docker.DockerClient) -> list[str]:

@@ -1,7 +1,7 @@
 """One VNF at work: its program, its two interfaces, and a user's image if it has one.
 
-A foreign image can neither take its modeled time nor stamp a packet. So its ``eth1`` leads to the
-program that holds its namespace, the sidecar, which does both and then sends the packet on.
+For an image, the program is its SFC proxy. The image then shares the program's namespace, so the
+program's own two interfaces lie outside, where the image cannot see them.
 """
 
 import contextlib
@@ -9,24 +9,28 @@ import itertools
 from collections.abc import Sequence
 
 from detsfc.errors import DetsfcError
+from detsfc.testbed.containers import interfaces
+from detsfc.testbed.containers.foreign import Foreign
+from detsfc.testbed.containers.interfaces import INLET, OUTLET
 from detsfc.testbed.containers.programs import Program, Programs
 from detsfc.testbed.containers.sandboxes import Sandbox
 from detsfc.testbed.network.namespace import Namespace, veth
 from detsfc.testbed.specs import VnfSpec
-
-INLET, OUTLET = "eth0", "eth1"
+from detsfc.wiring import router_addresses
 
 # A dead VNF's interfaces can outlast the start of its successor, so these names are never reused.
-_sidecar_names = map("sidecar{}".format, itertools.count(1))
+_proxy_names = map("proxy{}".format, itertools.count(1))
 
 
 class Instance:
     """Its owner calls ``start``, and ``remove`` or ``release`` however far that came."""
 
-    def __init__(self, spec: VnfSpec, index: int, cores: Sequence[int]) -> None:
+    def __init__(self, spec: VnfSpec, tag: int, index: int, cores: Sequence[int]) -> None:
         self.spec, self.index, self.cpus = spec, index, list(cores)
         self.sandboxes: list[Sandbox] = []
-        """The last does the work. A foreign image has its sidecar before it."""
+        """The last does the work. A foreign image has its proxy before it."""
+        self._tag = tag
+        self._foreign: Foreign | None = None
         self._program: Program | None = None
 
     def start(
@@ -40,7 +44,7 @@ class Instance:
     ) -> None:
         """Its interfaces lead to ``peers`` in ``outside``. The keys are the chain's and its own.
 
-        An image that is not ``proxied`` sends straight to the second peer.
+        An image that is not ``proxied`` has the peers themselves for neighbours.
         """
         spec = self.spec
         program = self._program = programs.take(spec, self.cpus)
@@ -48,27 +52,25 @@ class Instance:
         self.sandboxes.append(program.sandbox)
         inside = program.namespace
         if spec.foreign and proxied:
-            home, names = outside, (next(_sidecar_names), next(_sidecar_names))
-            outlets = [veth(names[0], OUTLET, inside), veth(peers[1], names[1], outside)]
-            outlets.append(f"link set {names[1]} up")
+            home, names = outside, (next(_proxy_names), next(_proxy_names))
         else:
-            home, names, outlets = inside, (INLET, OUTLET), [veth(peers[1], OUTLET, inside)]
-        outside.ip(veth(peers[0], INLET, inside), *outlets)
-        inside.ip(f"link set {INLET} up", f"link set {OUTLET} up")
-        if proxied or not spec.foreign:
-            with (
-                home.packet_socket(names[0]) as inlet,
-                home.packet_socket(names[1], receive=False) as outlet,
-            ):
-                self._serve(program, [inlet.fileno(), outlet.fileno()], keys)
+            home, names = inside, (INLET, OUTLET)
+        outside.ip(*(veth(peer, name, home) for peer, name in zip(peers, names, strict=True)))
+        home.ip(*(f"link set {name} up" for name in names))
+        with contextlib.ExitStack() as stack:
+            if proxied or not spec.foreign:
+                inlet = stack.enter_context(home.packet_socket(names[0]))
+                outlet = stack.enter_context(home.packet_socket(names[1], receive=spec.symmetric))
+                taps = stack.enter_context(interfaces.taps(inside)) if spec.foreign else []
+                self._serve(program, [inlet.fileno(), outlet.fileno(), *taps], keys)
         if spec.foreign:
+            interfaces.configure(inside, spec.options.get("mode", "bridge"), self._tag, self.index)
             try:
-                image = programs.runtime.start_foreign(
-                    program.sandbox, spec.options, self.cpus, spec.memory_gb
-                )
+                self._foreign = Foreign(programs, program, spec, self.cpus)
+                self.sandboxes.append(self._foreign.sandbox)
+                self._foreign.await_ready(lambda: program.caller.call("fault"))
             except DetsfcError as error:
                 raise DetsfcError(f"VNF {spec.name} could not start: {error}") from None
-            self.sandboxes.append(image)
 
     def alive(self) -> bool:
         return bool(self.sandboxes) and all(sandbox.alive() for sandbox in self.sandboxes)
@@ -90,14 +92,17 @@ class Instance:
         if self._program and programs.keep(self._program, self.spec):
             self._program, self.sandboxes = None, []
 
-    def take_counters(self) -> tuple[dict[str, int], str]:
-        """What it counted since the last call, and the first thing that it did wrong."""
+    def take_counters(self) -> tuple[dict[str, int], list[str]]:
+        """What it counted since the last call, and what it does wrong, to follow its name."""
         if self._program is None or not self.alive():
-            return {}, ""
+            return {}, []
         answer = self._program.caller.call("take_counters")
-        return answer["counters"], answer["error"]
+        notes = self._foreign.notes() if self._foreign else []
+        return answer["counters"], answer["errors"] + notes
 
     def release(self) -> None:
+        if self._foreign:
+            self._foreign.release()
         for sandbox in self.sandboxes:
             sandbox.release()
         if self._program:
@@ -122,6 +127,8 @@ class Instance:
             service_ns=round(spec.service_ms * 1e6),
             paced=spec.paced,
             ordering_ns=round(spec.ordering_ms * 1e6),
+            symmetric=spec.symmetric,
+            address=router_addresses(self._tag, self.index)[1],
             cpus=self.cpus if spec.pinned and not spec.paced else [],
         )
         if refusal:

@@ -6,7 +6,7 @@ import os
 import select
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import docker
@@ -15,7 +15,7 @@ import psutil
 from docker.types import LogConfig
 
 from detsfc.errors import DetsfcError
-from detsfc.testbed.containers import engine
+from detsfc.testbed.containers import engine, files
 from detsfc.testbed.host import cpus
 from detsfc.testbed.host.commands import wait_for
 from detsfc.testbed.host.ownership import OWNER_VARIABLE, Owner, token_of
@@ -103,11 +103,6 @@ class ProcessRuntime:
     def limit(self, sandbox: Sandbox, cores: Sequence[int], memory_gb: float) -> None:
         cpus.pin(sandbox.pid, cores)
 
-    def start_foreign(
-        self, host: Sandbox, options: dict[str, Any], cores: Sequence[int], memory_gb: float
-    ) -> Sandbox:
-        raise DetsfcError(f"the image {options['image']} needs a Docker engine, and none is in use")
-
     def check(self) -> None:
         """There is no engine that could fail."""
 
@@ -148,7 +143,13 @@ class DockerRuntime:
             network_mode=f"container:{host.name}",
             cap_add=options.get("capabilities", ["NET_RAW", "NET_ADMIN"]),
         )
-        return self._run(options["image"], limits, command=options.get("command"))
+        return self._run(
+            options["image"],
+            limits,
+            options.get("environment"),
+            files.archive(options["files"]) if options.get("files") else None,
+            command=options.get("command"),
+        )
 
     def check(self) -> None:
         with engine.explained("report its health"):
@@ -166,17 +167,27 @@ class DockerRuntime:
             **more,
         )
 
-    def _run(self, image: str, limits: Any, **settings: Any) -> Sandbox:
+    def _run(
+        self,
+        image: str,
+        limits: Any,
+        variables: Mapping[str, str] | None = None,
+        archive: bytes | None = None,
+        **settings: Any,
+    ) -> Sandbox:
         with engine.explained(f"create a container of {image}"):
             created = self.client.api.create_container(
                 image,
                 host_config=limits,
                 labels={engine.LABEL: "1"},
-                environment={OWNER_VARIABLE: self._owner.token},
+                environment={**(variables or {}), OWNER_VARIABLE: self._owner.token},
                 **settings,
             )
         name = created["Id"][:12]
         try:
+            if archive:
+                with engine.explained(f"copy the files into a container of {image}"):
+                    self.client.api.put_archive(name, "/", archive)
             with engine.explained(f"start a container of {image}"):
                 self.client.api.start(name)
                 pid = self.client.api.inspect_container(name)["State"]["Pid"]
@@ -214,12 +225,11 @@ class DockerRuntime:
         try:
             with engine.explained("read a container's log"):
                 state = self.client.api.inspect_container(name)["State"]
-                log = self.client.api.logs(name, tail=3).decode(errors="replace")
+            words = engine.last_lines(self.client, name)
         except DetsfcError as error:
             return str(error)
         if state["OOMKilled"]:
             return "it ran out of its memory limit"
-        words = " / ".join(log.strip().splitlines()) or "it logged nothing"
         return words if state["Running"] else f"{words} (exit status {state['ExitCode']})"
 
 

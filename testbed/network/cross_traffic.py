@@ -4,7 +4,7 @@ from scapy.layers.inet import IP, UDP
 
 from detsfc.testbed.emulator import Emulator
 from detsfc.testbed.specs import Site
-from detsfc.testbed.workers.edge import ETHERNET_HEADER
+from detsfc.vnfs.frame import ETHERNET_HEADER
 from detsfc.wiring import addresses
 
 PACKET_BYTES = 1500

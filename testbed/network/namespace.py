@@ -72,16 +72,11 @@ class Namespace:
         self.run("ip", "-batch", "-", lines=lines)
 
     def silence(self) -> None:
-        """Turns off IPv6 chatter, and the bridge filter, which would cut trailers off."""
-        settings = {
-            "ipv6/conf/all/disable_ipv6": "1",
-            "ipv6/conf/default/disable_ipv6": "1",
-            "bridge/bridge-nf-call-iptables": "0",
-        }
+        """Turns off IPv6 chatter."""
         with self.entered():
-            for name, value in settings.items():
+            for name in ("all", "default"):
                 with contextlib.suppress(FileNotFoundError):
-                    Path("/proc/sys/net", name).write_text(value)
+                    Path("/proc/sys/net/ipv6/conf", name, "disable_ipv6").write_text("1")
 
     def packet_socket(self, interface: str | None, *, receive: bool = True) -> socket.socket:
         """A non-blocking raw socket with timestamps, on one interface or on all."""

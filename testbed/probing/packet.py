@@ -3,6 +3,7 @@
 import io
 import logging
 import random
+import socket
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from scapy.packet import Packet, bind_layers  # noqa: E402
 from scapy.utils import RawPcapWriter  # noqa: E402
 
 from detsfc.testbed.endpoints import PROBE_PORT  # noqa: E402
+from detsfc.vnfs.matching import PROBE_MAGIC  # noqa: E402
 from detsfc.wiring import addresses  # noqa: E402
 
 _HEADER_BYTES = 28
@@ -23,7 +25,7 @@ _HEADER_BYTES = 28
 class Probe(Packet):
     name = "detsfc probe"
     fields_desc: ClassVar[list[Any]] = [
-        StrFixedLenField("magic", b"DSFC", 4),
+        StrFixedLenField("magic", PROBE_MAGIC, 4),
         IntField("chain", 0),
         IntField("sequence", 0),
         LongField("timestamp_ns", 0),
@@ -46,9 +48,11 @@ def random_datagram(packet_bytes: int, chooser: random.Random) -> bytes:
 
 
 def identify(packet: bytes) -> tuple[int, int, int] | None:
-    """The chain, sequence number and timestamp in an IP packet, if it is a probe."""
-    probe = IP(packet).getlayer(Probe)
-    return None if probe is None else (probe.chain, probe.sequence, probe.timestamp_ns)
+    """The chain, sequence number and timestamp in an IP packet, if its payload is a probe's."""
+    if packet[9] != socket.IPPROTO_UDP or not packet.startswith(PROBE_MAGIC, _HEADER_BYTES):
+        return None
+    probe = Probe(packet[_HEADER_BYTES:])
+    return probe.chain, probe.sequence, probe.timestamp_ns
 
 
 def pcap(packets: Iterable[tuple[int, bytes]]) -> bytes:

@@ -15,11 +15,9 @@ from dataclasses import dataclass
 from detsfc.testbed.workers.loop import Loop
 from detsfc.testbed.workers.merging import Merging, Receiver
 from detsfc.vnfs.coding import Authenticator, Scrambler
-from detsfc.vnfs.frame import ETHERNET_BYTES, SCRAMBLED, Frame, ip_length
+from detsfc.vnfs.frame import ETHERNET_BYTES, ETHERNET_HEADER, SCRAMBLED, Frame, ip_length
 from detsfc.vnfs.ports import MAX_FRAME_BYTES
 from detsfc.vnfs.sequencing import Merger, Numberer
-
-ETHERNET_HEADER = bytes.fromhex("0200000000020200000000010800")
 
 RELEASE_LEAD_NS = 300_000
 """How long before its deadline a held packet is let go. Delivery takes part of this."""
@@ -136,8 +134,8 @@ class Edge:
                 packet = os.read(self._tunnels[side], MAX_FRAME_BYTES)
             except OSError:
                 return
-            # Only the chain's own address may be reached through its interface.
-            if packet[0] >> 4 == 4 and packet[16:20] == self.addresses[1 - side]:
+            # Only the chain's own addresses may be reached through it. A reply may be for a NAT's.
+            if packet[0] >> 4 == 4 and packet.startswith(self.addresses[1 - side][: 4 - side], 16):
                 enter(packet, now_ns)
 
     def _enter(self, packet: bytes, now_ns: int) -> None:

@@ -1,47 +1,50 @@
-"""Images for tests of users' own VNFs, all built on the example's."""
+"""An image with ordinary software for tests of users' own VNFs, made with no registry."""
 
 import contextlib
+import functools
 import io
-import secrets
+import re
+import shutil
+import subprocess
+import tarfile
 from pathlib import Path
 
 from detsfc.testbed.containers import engine
 from detsfc.testbed.containers.image import ensure_image
+from detsfc.testbed.host.commands import environment
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
-# Arguments for the image's python3.
-_FORWARD = (EXAMPLES / "image_vnf" / "forward.py").read_text()
-EXITS = ["-c", "raise SystemExit('no licence')"]
-EXITS_AT_FIRST_PACKET = ["-c", _FORWARD.replace("outlet.send", "0 + ")]
-CUTS_THE_TRAILER = [
-    "-c",
-    _FORWARD.partition("while True")[0]
-    + "while frame := inlet.recv(2048):\n"
-    + "    outlet.send(frame[: 14 + int.from_bytes(frame[16:18], 'big')])",
-]
-# The ioctls of `brctl addbr`, `brctl addif` and `ifconfig up`.
-BRIDGES = [
-    "-c",
-    """import fcntl, signal, socket, struct
-handle = socket.socket()
-fcntl.ioctl(handle, 0x89A0, b"br0".ljust(16, bytes(1)))
-for port in ("eth0", "eth1"):
-    fcntl.ioctl(handle, 0x89A2, struct.pack("16si20x", b"br0", socket.if_nametoindex(port)))
-fcntl.ioctl(handle, 0x8914, struct.pack("16sH22x", b"br0", 0x1043))
-signal.pause()""",
-]
+_PROGRAMS = ("sh", "sleep", "cat", "rm", "chmod", "ip", "iptables")
+_RECIPE = """FROM {}
+COPY root /
+ENV PATH=/tools:/python/bin
+ENTRYPOINT []
+CMD ["sleep", "infinity"]
+"""
 
 
-@contextlib.contextmanager
-def example_images():
-    """The example image, and the same with a bare python3 as its entry point."""
-    example, python = (f"detsfc-test-{name}:{secrets.token_hex(4)}" for name in ("own", "python"))
-    with contextlib.closing(engine.connect()) as client, contextlib.ExitStack() as stack:
-        base = {"BASE": ensure_image(client, print)}
-        client.images.build(path=str(EXAMPLES / "image_vnf"), tag=example, buildargs=base, rm=True)
-        stack.callback(client.images.remove, example)
-        recipe = io.BytesIO(f'FROM {example}\nENTRYPOINT ["python3"]'.encode())
-        client.images.build(fileobj=recipe, tag=python, rm=True)
-        stack.callback(client.images.remove, python)
-        yield example, python
+@functools.cache
+def tools_image():
+    """The testbed's own image, which has python3, with the host's shell, ip and iptables."""
+    path = environment()["PATH"]
+    files = {f"/tools/{name}": shutil.which(name, path=path) for name in _PROGRAMS}
+    files |= {str(each): each for each in Path("/usr/lib").glob("*/xtables/lib[xi]*t_*.so")}
+    listing = subprocess.run(["ldd", *files.values()], capture_output=True, text=True).stdout
+    libraries = re.findall(r"=> (/\S+)", listing)
+    files |= {f"/python/lib/{Path(library).name}": library for library in libraries}
+    with contextlib.closing(engine.connect()) as client:
+        recipe = _RECIPE.format(base := ensure_image(client, print)).encode()
+        tag = f"detsfc-test:tools-{base.partition(':')[2]}"
+        if client.images.list(tag):
+            return tag
+        context = io.BytesIO()
+        with tarfile.open(fileobj=context, mode="w", dereference=True) as archive:
+            for inside, source in files.items():
+                archive.add(source, f"root{inside}")
+            entry = tarfile.TarInfo("Dockerfile")
+            entry.size = len(recipe)
+            archive.addfile(entry, io.BytesIO(recipe))
+        context.seek(0)
+        client.images.build(fileobj=context, custom_context=True, tag=tag, rm=True)
+        return tag

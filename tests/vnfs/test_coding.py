@@ -68,8 +68,8 @@ def test_the_crc_catches_every_flipped_bit_and_another_chains_key():
     assert not Scrambler(KEY[::-1]).decode(sent)
 
 
-def test_the_mac_is_hmac_sha256_128_of_the_ingress_time_and_the_packet():
-    frame = Frame(b"any packet", 0x0102030405060708)
+def test_the_mac_is_hmac_sha256_128_of_the_ingress_time_and_what_no_router_changes():
+    frame = Frame(b"a-ny pac-k--et", 0x0102030405060708)
     Authenticator(KEY).sign(frame)
     assert frame.mac == longhand_hmac_sha256(KEY, b"\1\2\3\4\5\6\7\10any packet")[:16]
     assert frame.flags == AUTHENTICATED
@@ -81,6 +81,8 @@ def test_a_packet_that_was_changed_replayed_or_never_signed_does_not_verify():
     assert not authenticator.verify(Frame(bytes(40), 5, AUTHENTICATED, mac=bytes(16)))
     authenticator.sign(frame)
     for bit in range(8 * 40):
-        assert not authenticator.verify(Frame(flipped(frame.packet, bit), 5, mac=frame.mac))
+        changed = flipped(frame.packet, bit)
+        is_mutable = any(changed[place] for place in (1, 8, 10, 11))  # DSCP, TTL, checksum
+        assert authenticator.verify(Frame(changed, 5, mac=frame.mac)) == is_mutable
     assert not authenticator.verify(Frame(frame.packet, 6, mac=frame.mac))
     assert not Authenticator(KEY[::-1]).verify(frame)

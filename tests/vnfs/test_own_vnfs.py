@@ -45,18 +45,12 @@ def lab_with(chain, runtime):
     return labs.small_lab([("a", "b", 10)], chain, runtime=runtime)
 
 
-@pytest.fixture(scope="module")
-def images():
-    with own_vnfs.example_images() as built:
-        yield built
-
-
 @pytest.fixture
-def examples(tmp_path, images):
-    """A copy, in which the example image has the test's own tag."""
+def examples(tmp_path):
     folder = shutil.copytree(own_vnfs.EXAMPLES, tmp_path / "examples")
     scenario = folder / "image_vnf" / "scenario.toml"
-    scenario.write_text(scenario.read_text().replace("forwarder:1", images[0]))
+    named = 'image = "detsfc-test:example"\ndockerfile'  # Else each run would leave a tag.
+    scenario.write_text(scenario.read_text().replace("dockerfile", named))
     (folder / "pair.csv").write_text("a,b,km\na,b,10\n")
     return folder
 
@@ -75,41 +69,23 @@ def test_an_example_runs_from_its_scenario(examples, example, name, counted):
 
 
 def test_profile_finds_a_known_cost_and_times_every_kind(examples):
+    router = f'kind = "image"\nimage = "{own_vnfs.tools_image()}"\nmode = "route"'
     (examples / "own.py").write_text(CLASSES)
     scenario = examples / "image_vnf" / "scenario.toml"
     slow = 'kind = "python"\nfile = "../own.py"\nclass = "Slow"\noptions = { ms = 2 }'
-    scenario.write_text(f"{scenario.read_text()}[[model.chain]]\n{slow}\ncycles_per_bit = 1\n")
+    more = (f"[[model.chain]]\n{keys}\ncycles_per_bit = 1\n" for keys in (slow, router))
+    scenario.write_text(scenario.read_text() + "".join(more))
     found = json.loads(detsfc(examples, "profile", scenario, "--seconds", 0.2, "--json"))
     costs = {vnf["name"]: vnf["cycles_per_bit"] for vnf in found["vnfs"]}
     assert (found["runtime"], [*costs]) == (
         "docker",
-        ["firewall", "forwarder", "gateway", "python"],
+        ["firewall", "forwarder", "gateway", "python", "image"],
     )
     assert all(vnf["forwarded"] == vnf["sent"] > 0 for vnf in found["vnfs"])
     # 2 ms at 2 GHz for 512 bytes. A busy host can only add to that.
     known = 4e6 / 4096
     assert costs.pop("python") >= 0.98 * known
     assert all(0.01 < cost < known / 2 for cost in costs.values())
-
-
-def test_a_bridge_alone_takes_its_modeled_time_and_its_faults_are_named(images):
-    with lab_with((Vnf("mine", "image", 200),), "docker") as lab:
-        for command, cause in (
-            (own_vnfs.EXITS, r"no licence \(exit status 1\)"),
-            (own_vnfs.EXITS_AT_FIRST_PACKET, r"stopped: .*TypeError.*\(exit status 1\)"),
-            (own_vnfs.CUTS_THE_TRAILER, "forwarded a packet without its trailer"),
-        ):
-            lab.scaling.options["mine"] = {"image": images[1], "command": command}
-            with pytest.raises(DetsfcError, match=f"^VNF mine .*{cause}"):
-                labs.add(lab, "a-b", "0")
-        lab.scaling.options["mine"] = {"image": images[1], "command": own_vnfs.BRIDGES}
-        chain = labs.add(lab, "a-b", "0")
-        labs.assert_carries(lab, chain)
-        # 20 ms by Eq. 10, against microseconds for the image itself.
-        assert all(end - start > 2e6 for s in chain.run.samples for start, end in s.visits)
-        with labs.sockets(chain, 5000) as (near, far, address):
-            near.sendto(b"x" * 1472, address)
-            assert far.recv(2000) == b"x" * 1472
 
 
 def test_a_class_that_fails_is_named_with_its_line():

@@ -10,7 +10,7 @@ import pytest
 from scapy.layers.inet import IP, UDP
 
 from detsfc.vnfs.channel import Channel
-from detsfc.vnfs.frame import LOST_TRAILER, Frame
+from detsfc.vnfs.frame import Frame
 from detsfc.vnfs.ports import SO_TIMESTAMPNS
 from detsfc.vnfs.timing import MOST_LEAD_NS
 
@@ -122,14 +122,3 @@ def test_a_function_that_fails_costs_that_packet_alone(vnf, statement, cause):
 def test_a_function_that_cannot_start_says_where(vnf):
     refusal = vnf.start("python", python("\nraise OSError('no licence')"))
     assert refusal == "OSError: no licence (own.py, line 2)"
-
-
-def test_a_sidecar_ignores_an_images_chatter_but_not_a_lost_trailer(vnf):
-    vnf.start("image")
-    multicast, arp = b"\1" + HEADER[1:], HEADER[:12] + b"\x08\x06"
-    for header, fault in ((multicast, ""), (arp, ""), (HEADER, LOST_TRAILER)):
-        vnf.inlet.send(header + datagram(b"bare"))
-        vnf.send(datagram())
-        assert vnf.receive().packet == datagram()
-        assert vnf.call("fault") == fault
-    assert vnf.counters() == {"received": 3, "forwarded": 3, "no_trailer": 1}

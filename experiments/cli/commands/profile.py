@@ -55,11 +55,11 @@ def profile(
     options = {name: each for name, each in scenario.vnf_options.items() if name in names}
     scenario = replace(scenario, vnf_options=options)
     prepare_host(say, docker=scenario.emulation.runtime != "process")
-    from detsfc.experiments.lab.images import check_images
+    from detsfc.experiments.lab.images import prepare_images
     from detsfc.experiments.profiling import costs as profiling
     from detsfc.testbed.host.ownership import interruptible
 
-    check_images(scenario)
+    prepare_images(scenario, say)
     try:
         with interruptible():
             used, profiles = profiling.profile(scenario, chosen, seconds, say)

@@ -1,0 +1,60 @@
+"""A user's image at work, from its start until it is ready, and what is to be said of it."""
+
+from collections.abc import Callable, Sequence
+
+from detsfc.errors import DetsfcError
+from detsfc.testbed.containers import readiness
+from detsfc.testbed.containers.interfaces import has_unfiltered_bridge
+from detsfc.testbed.containers.processes import Priority
+from detsfc.testbed.containers.programs import Program, Programs
+from detsfc.testbed.containers.sandboxes import DockerRuntime
+from detsfc.testbed.specs import VnfSpec
+
+_UNFILTERED = (
+    "has a bridge whose frames skip iptables. If it has rules there, "
+    'run `modprobe br_netfilter` on the host, or use mode = "route"'
+)
+_HOGS = "keeps its core busy, so it runs at normal priority, behind the other VNFs there"
+
+
+class Foreign:
+    """It shares the network namespace of ``proxy``, whose interfaces are already there."""
+
+    def __init__(
+        self, programs: Programs, proxy: Program, spec: VnfSpec, cores: Sequence[int]
+    ) -> None:
+        runtime = programs.runtime
+        if not isinstance(runtime, DockerRuntime):
+            image = spec.options["image"]
+            raise DetsfcError(f"the image {image} needs a Docker engine, and none is in use")
+        self.sandbox = runtime.start_foreign(proxy.sandbox, spec.options, cores, spec.memory_gb)
+        self._client, self._namespace, self._options = runtime.client, proxy.namespace, spec.options
+        self._realtime = spec.realtime and programs.may_hurry
+        self._priority: Priority | None = None
+        self._notes: list[str] = []
+
+    def await_ready(self, fault: Callable[[], str]) -> None:
+        """Raises if it ends meanwhile, or if ``fault`` names one."""
+
+        def check() -> None:
+            if not self.sandbox.alive():
+                raise DetsfcError(f"it ended before it was ready: {self.sandbox.last_words()}")
+            if cause := fault():
+                raise DetsfcError(f"it {cause}")
+
+        readiness.await_ready(self._client, self.sandbox, self._options, check)
+        quiet = readiness.await_quiet(self.sandbox, check)
+        if self._realtime and quiet:
+            self._priority = Priority(self.sandbox.pid)
+        elif self._realtime:
+            self._notes.append(_HOGS)
+        if has_unfiltered_bridge(self._namespace):
+            self._notes.append(_UNFILTERED)
+
+    def notes(self) -> list[str]:
+        """Warnings, each to follow the VNF's name."""
+        return self._notes + [_HOGS] * bool(self._priority and self._priority.revoked)
+
+    def release(self) -> None:
+        if self._priority:
+            self._priority.close()
