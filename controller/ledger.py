@@ -150,6 +150,9 @@ class Ledger:
             revision=chain.revision + 1,
             path_cost=path_cost(network, placement.path),
             stages=stages_of(network, request, placement),
+            symmetric=tuple(
+                index for index, vnf in enumerate(network.model.chain_of(request)) if vnf.symmetric
+            ),
             profit=profit(network.model, request, placement),
         )
         network.reserve(request, placement)

@@ -69,6 +69,8 @@ class Deployment:
     protected: bool = False
     intact: Placement | None = None
     fastest_stages: tuple[Stage, ...] = ()
+    symmetric: tuple[int, ...] = ()
+    """The places in the chain of the VNFs that replies pass."""
 
     @property
     def id(self) -> str:

@@ -18,6 +18,7 @@ from detsfc.wiring import (
     RESERVED_QUEUE,
     Wiring,
     addresses,
+    router_addresses,
     vlans,
     vnf_ports,
 )
@@ -33,6 +34,9 @@ _DOT1Q = 0x8100
 
 Terms = tuple[tuple[str, object], ...]
 """Names and values: OpenFlow 1.3 match fields in order of name, or actions as they apply."""
+
+_Visit = tuple[int, int, int]
+"""A VNF's position on a walk, and the ports that lead into it and out of it."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,7 @@ def rules_for(wiring: Wiring, entry: Deployment | OpenPath) -> tuple[Rule, ...]:
     if isinstance(entry, OpenPath):
         walk, reserved = entry.path, False
         positions: tuple[int, ...] = ()
+        symmetric: tuple[int, ...] = ()
         sites = entry.source_site, entry.destination_site
     elif entry.placement is None:
         return ()
@@ -79,18 +84,20 @@ def rules_for(wiring: Wiring, entry: Deployment | OpenPath) -> tuple[Rule, ...]:
     else:
         walk, positions, reserved = entry.placement.path, entry.placement.positions, entry.reserved
         sites = entry.request.source_site, entry.request.destination_site
-    there = _crossings(wiring, entry.tag, walk, positions, sites)
-    back = _crossings(wiring, entry.tag, _without_loops(walk)[::-1], (), sites[::-1])
-    directions = zip((there, back), vlans(entry.tag), addresses(entry.tag)[::-1], strict=True)
+        symmetric = entry.symmetric
+    tag = entry.tag
+    visits = [(at, *vnf_ports(tag, index)) for index, at in enumerate(positions)]
+    there = _crossings(wiring, walk, visits, sites)
+    back = _crossings(wiring, *_way_back(walk, [visits[i] for i in symmetric]), sites[::-1])
+    source, destination = addresses(tag)
+    # Behind a NAT or a proxy, replies are for that VNF's own address.
+    askers = [source, *(router_addresses(tag, index)[1] for index in symmetric)]
+    directions = zip((there, back), vlans(tag), ([destination], askers), strict=True)
     return tuple(
-        Rule(
-            switch,
-            entry.tag,
-            _match(inlet, vlan, address if step == 0 else None),
-            _actions(inlet, outlet, vlan, reserved),
-        )
-        for crossings, vlan, address in directions
+        Rule(switch, tag, _match(inlet, vlan, address), _actions(inlet, outlet, vlan, reserved))
+        for crossings, vlan, wanted in directions
         for step, (switch, inlet, outlet) in enumerate(crossings)
+        for address in (wanted if step == 0 else [None])
     )
 
 
@@ -132,13 +139,12 @@ def _way(wiring: Wiring, path: Path, inlet: _Port, outlet: _Port) -> list[tuple[
 
 
 def _crossings(
-    wiring: Wiring, tag: int, walk: Sequence[str], positions: Sequence[int], sites: Sequence[int]
+    wiring: Wiring, walk: Sequence[str], visits: Sequence[_Visit], sites: Sequence[int]
 ) -> Iterator[tuple[str, _Port, _Port]]:
     """Each time that a packet crosses a switch: the switch, the way in and the way out."""
     inlet = _Port(sites[0])
     for position, (node, onward) in enumerate(zip_longest(walk, walk[1:])):
-        for index in (index for index, at in enumerate(positions) if at == position):
-            into, out_of = vnf_ports(tag, index)
+        for _, into, out_of in (visit for visit in visits if visit[0] == position):
             yield node, inlet, _Port(into)
             inlet = _Port(out_of)
         if onward is None:
@@ -148,8 +154,18 @@ def _crossings(
             inlet = _Port(wiring.port[onward, node], is_link=True)
 
 
+def _way_back(walk: Sequence[str], visits: Sequence[_Visit]) -> tuple[list[str], list[_Visit]]:
+    """The replies' walk, and their visits: in reverse order, and each by the other port."""
+    back, turned, end = [walk[-1]], [], len(walk)
+    for at, into, out_of in reversed(visits):
+        back += _without_loops(walk[at:end])[-2::-1]
+        turned.append((len(back) - 1, out_of, into))
+        end = at + 1
+    return back + _without_loops(walk[:end])[-2::-1], turned
+
+
 def _without_loops(walk: Sequence[str]) -> list[str]:
-    """Replies pass no VNF, so they have no use for the detours that lead to one."""
+    """Replies have no use for the detours to the VNFs that they skip."""
     path: list[str] = []
     for node in walk:
         if node in path:

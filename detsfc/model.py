@@ -1,7 +1,7 @@
 """The constants of the model, and the request that it prices."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -24,7 +24,7 @@ class Vnf:
     name: str
     kind: VnfKind
     cycles_per_bit: Annotated[float, Range(0, 1e6, above=True)] = 0.0
-    symmetric: bool = False
+    symmetric: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.symmetric and self.kind in ("layer1", "gateway"):

@@ -19,7 +19,7 @@ from detsfc.testbed.network.namespace import Namespace, veth
 from detsfc.testbed.probing.packet import random_datagram
 from detsfc.testbed.specs import VnfSpec
 from detsfc.vnfs.coding import Scrambler
-from detsfc.vnfs.frame import ETHERNET_HEADER, Frame, is_unicast_ipv4
+from detsfc.vnfs.frame import ETHERNET_BYTES, ETHERNET_HEADER, Frame, ip_length, is_unicast_ipv4
 from detsfc.vnfs.ports import waiting_frames
 
 _KEYS = bytes(range(32)), bytes(16)
@@ -51,6 +51,8 @@ class Lane:
     def burst(self, frames: Sequence[bytes], patience_s: float) -> Burst:
         """Sleeps while the frames cross, since waking for each would be counted as their cost."""
         self._arrivals()
+        if self._instance and self._instance.spec.foreign:  # As its proxy would hand them over.
+            frames = [each[: ETHERNET_BYTES + ip_length(each[ETHERNET_BYTES:])] for each in frames]
         arrivals: list[int] = []
         began_ns = time.time_ns()
         for frame in frames:
@@ -143,5 +145,5 @@ def frames_for(kind: str, packet_bytes: int, count: int) -> list[bytes]:
         frame = Frame(random_datagram(packet_bytes, chooser), time.time_ns())
         if kind == "layer1":
             scrambler.encode(frame)
-        frames.append(ETHERNET_HEADER + (frame.packet if kind == "image" else bytes(frame)))
+        frames.append(ETHERNET_HEADER + bytes(frame))
     return frames

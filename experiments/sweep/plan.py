@@ -19,7 +19,7 @@ else:
     import tomli as tomllib
 
 MAX_RUNS = 10_000
-_OF_AN_ARM = ("algorithm", "guard", "hold")
+_OF_AN_ARM = ("algorithm", "guard", "hold", "protect")
 
 
 @dataclass(frozen=True)

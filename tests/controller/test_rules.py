@@ -52,11 +52,14 @@ def test_a_packet_passes_the_vnfs_in_order(network, walk, positions, sites):
     network.check()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_chains_come_and_go_without_disturbing_each_other(tmp_path, seed):
     random = Random(seed)
     length = (1, 4, 7, MAX_VNFS)[seed % 4]
-    vnfs = tuple(Vnf(f"v{index}", "firewall", 1.0) for index in range(length))
+    vnfs = tuple(
+        Vnf(f"v{index}", "firewall", 1.0, symmetric=seed >= 4 and random.random() < 0.5)
+        for index in range(length)
+    )
     model = Model(chain=vnfs, node_cores=4096)
     network = FakeNetwork(tmp_path, random_topology(random), model)
     live, tags = {}, []

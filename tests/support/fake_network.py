@@ -14,7 +14,7 @@ from detsfc.controller.records import Config
 from detsfc.controller.store import Store
 from detsfc.controller.switch_pool import SwitchPool
 from detsfc.model import MAX_VNFS, NO_MARGIN, Model
-from detsfc.wiring import Wiring, addresses, vnf_ports
+from detsfc.wiring import Wiring, addresses, router_addresses, vnf_ports
 
 
 @dataclass
@@ -133,7 +133,7 @@ class FakeNetwork:
     def send(self, node, site, tag, reply=False, **fields):
         """Follows a packet from a cell site. Every VNF hands on what it gets."""
         original = packet = ip_packet(addresses(tag)[0 if reply else 1]) | fields
-        vnf_at = {vnf_ports(tag, index)[0]: index for index in range(MAX_VNFS)}
+        vnf_at = {vnf_ports(tag, index)[reply]: index for index in range(MAX_VNFS)}
         journey, port = Journey([node]), site
         while sent := self.switches[node].forward(port, packet):
             assert len(journey.nodes) + len(journey.vnfs) < 500, "the packet goes round in circles"
@@ -150,7 +150,7 @@ class FakeNetwork:
                 journey.end = node, port
                 break
             journey.vnfs.append((vnf_at[port], node))
-            port = vnf_ports(tag, vnf_at[port])[1]
+            port = vnf_ports(tag, vnf_at[port])[not reply]
         return journey
 
     def check_steering(self, chain):
@@ -165,8 +165,13 @@ class FakeNetwork:
             return
         assert (tuple(there.nodes), there.end) == (placement.path, destination)
         assert there.vnfs == list(enumerate(placement.nodes))
-        assert (back.vnfs, back.end) == ([], source)
-        assert len(set(back.nodes)) == len(back.nodes)
+        vnfs = self.model.chain_of(request)
+        symmetric = [(index, node) for index, node in there.vnfs if vnfs[index].symmetric]
+        assert (back.vnfs, back.end) == (symmetric[::-1], source)
+        assert symmetric or len(set(back.nodes)) == len(back.nodes)
+        for index, _ in symmetric:
+            nat = router_addresses(chain.tag, index)[1]
+            assert self.send(*destination, chain.tag, reply=True, **ip_packet(nat)) == back
         assert set(back.nodes) <= set(placement.path)
 
     def check(self):

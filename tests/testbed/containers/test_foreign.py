@@ -11,7 +11,7 @@ import labs
 import own_vnfs
 import pytest
 
-from detsfc.errors import DetsfcError
+from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments import emulate
 from detsfc.experiments.lab import chain as lab_chain
 from detsfc.experiments.scenario.schema import Emulation, Scenario
@@ -19,6 +19,7 @@ from detsfc.model import Model, Vnf
 from detsfc.testbed.containers import engine
 from detsfc.testbed.host.commands import wait_for
 from detsfc.testbed.network.namespace import Namespace
+from detsfc.wiring import router_addresses
 
 pytestmark = pytest.mark.testbed
 
@@ -69,7 +70,7 @@ def each_frame(lines):
 @pytest.fixture(scope="module")
 def shared_lab():
     scenario = Scenario(model=Model(vnfs=VNFS), emulation=Emulation(runtime="docker"))
-    topology = labs.topology_of(("a", "b", 10), ("b", "c", 10), ("b", "d", 10))
+    topology = labs.topology_of(("a", "b", 10), ("b", "c", 10), ("b", "d", 10), ("a", "c", 30))
     with emulate(scenario, topology=topology, supervise=False, calibrate=False) as lab:
         lab.scaling.options["both"] = {"file": "both.py", "class": "Both", "source": BOTH}
         yield lab
@@ -252,3 +253,75 @@ def test_an_image_that_forwards_nothing_gets_a_hint(lab, monkeypatch):
     monkeypatch.setattr(lab_chain, "_LIVE_WITHIN_S", -0.8)
     add(lab, mine={})
     assert "none came out of VNF mine. Unless it forwards frames by itself" in warnings(lab)
+
+
+class TestSymmetric:
+    """A stateful firewall, a NAT and a Python VNF, the last at the end of a detour."""
+
+    @pytest.fixture(scope="class")
+    @classmethod
+    def chain(cls, shared_lab):
+        wall = shell(
+            "iptables -P FORWARD DROP && iptables -A FORWARD -p udp --dport 24 -j REJECT && "
+            "iptables -A FORWARD -i eth0 -j ACCEPT && "
+            "iptables -A FORWARD -m conntrack --ctstate ESTABLISHED,RELATED -j ACCEPT"
+        )
+        nat = shell("iptables -t nat -A POSTROUTING -o eth1 -j MASQUERADE")
+        with labs.emptied_afterwards(shared_lab):
+            names = "wall>nat>both>gateway"
+            yield add(shared_lab, names, "a-b-d-b-c", "0124", wall=wall, nat=nat)
+
+    def test_probes_pass_and_are_proven(self, shared_lab, chain):
+        labs.assert_carries(shared_lab, chain)
+        assert shared_lab.audit() == []
+
+    def test_tcp_crosses_the_nat_both_ways(self, chain):
+        data = random.Random(1).randbytes(200_000)
+        assert echo_over_tcp(chain, data) == (data, router_addresses(chain.tag, 1)[1], data)
+        counters = chain.counters()
+        # The Python VNF is nearer the destination, so it sees replies before the NAT does.
+        assert counters["both"]["replies to 201"] >= len(data) / 1500
+        assert "replies to 1" not in counters["both"] and "replies" not in counters["gateway"]
+        assert counters["nat"]["unmatched"] == counters["wall"]["unmatched"] == 0
+
+    def test_the_firewall_lets_only_replies_back_in(self, chain):
+        with labs.sockets(chain, 53) as (near, far, address), labs.sockets(chain, 54) as stranger:
+            near.sendto(b"question", address)
+            asker = far.recvfrom(100)[1]
+            stranger[1].sendto(b"unasked", (chain.source.address, near.getsockname()[1]))
+            far.sendto(b"answer", asker)
+            assert near.recvfrom(100) == (b"answer", address)
+        wait_for(lambda: chain.counters()["wall"]["replies_dropped"] == 1, "the count", 5)
+
+    def test_a_rejection_reaches_the_source(self, chain):
+        with labs.sockets(chain, 24) as (near, _, address), pytest.raises(ConnectionRefusedError):
+            near.connect(address)
+            near.send(b"hello")
+            near.recv(100)
+
+
+def test_a_tcp_proxy_makes_a_connection_of_its_own(lab):
+    redirect = "iptables -t nat -A PREROUTING -i eth0 -p tcp -j REDIRECT --to-ports 3128"
+    proxy = shell(f'{redirect} && python3 -c "$PROXY"', environment={"PROXY": TCP_PROXY})
+    chain, data = add(lab, "nat>gateway", nat=proxy), b"some words " * 50_000
+    address = router_addresses(chain.tag, 0)[1]
+    assert echo_over_tcp(chain, data) == (data.upper(), address, data.upper())
+    counters = chain.counters()["nat"]
+    assert counters["unmatched"] >= 2 * len(data) / 1500 and not counters.get("over_limit")
+    labs.assert_carries(lab, chain)
+    assert warnings(lab) == ""
+
+
+def test_a_nat_that_cannot_work_where_it_stands_is_reported(lab, monkeypatch):
+    monkeypatch.setattr(lab_chain, "_LIVE_WITHIN_S", -0.5)
+    add(lab, "gateway>mine", mine=shell("iptables -t nat -A POSTROUTING -j MASQUERADE"))
+    assert "VNF mine changes the source address, so no reply gets back" in warnings(lab)
+    assert "VNF mine changes or adds packets behind a gateway" in warnings(lab)
+
+
+def test_a_protected_chain_may_have_an_image_but_nothing_symmetric(lab):
+    lab.scaling.options["mine"] = {"image": own_vnfs.tools_image(), "mode": "route"}
+    wish = labs.request_on("a-b-c", "11", chain=("mine", "gateway"))
+    labs.assert_carries(lab, lab.add(wish, labs.AS_NAMED, protect=True))
+    with pytest.raises(InputError, match="symmetric VNF, such as nat, cannot be protected"):
+        lab.add(labs.request_on("a-b-c", "1", chain=("nat",)), labs.AS_NAMED, protect=True)
