@@ -32,13 +32,13 @@ share = 2
 def by_hand(name, epoch, snapshot_at):
     """One epoch, without the simulator: (arrival, profit or None) and the cores held at a time."""
     scenario = load_scenario("small.toml")
-    topology = load_topology(scenario.topology)
+    topology, algorithm = load_topology(scenario.topology), load_algorithm(name)
     network, live, log, held = NetworkState(topology, scenario.model), [], [], 0
     for arrival in tidal_trace(topology, scenario.workload, 1, epoch):
         for gone in [old for old in live if old.time + old.lifetime <= arrival.time]:
             network.release(gone.request.id)
             live.remove(gone)
-        answer, earned = admit(network, arrival.request, load_algorithm(name)), None
+        answer, earned = admit(network, arrival.request, algorithm), None
         if isinstance(answer, Placement):
             live.append(arrival)
             earned = profit(scenario.model, arrival.request, answer)
