@@ -1,15 +1,19 @@
 """Bringing the chains in line with the links and switches as they are now."""
 
+import threading
 from collections.abc import Iterable, Mapping
 
 from detsfc.controller.event_log import EventLog
 from detsfc.controller.ledger import Ledger
-from detsfc.controller.protection import exposure
+from detsfc.controller.protection import exposure, is_fully_protected
 from detsfc.controller.records import Deployment
 from detsfc.controller.rules import rules_for
 from detsfc.controller.store import LinkEnds, Store
 from detsfc.controller.switch_pool import SwitchPool
 from detsfc.errors import DetsfcError
+
+_FILLING_S = 1.0
+"""How long a new path is left to fill with packets, before the other may be replaced in turn."""
 
 
 class Recovery:
@@ -21,6 +25,7 @@ class Recovery:
         self._store = store
         self._log = log
         self._ends_down: LinkEnds = frozenset()
+        self._filling: set[Deployment] = set()
 
     def resume(self) -> None:
         """Take over what an earlier process left, before any switch connects."""
@@ -40,13 +45,14 @@ class Recovery:
     def retry(self) -> None:
         """Use what room there is for the chains that have failed, then for second paths."""
         self._place_again(self._ledger.failed_chains())
-        self._repair(self._ledger.protected_chains())
+        self._repair([c for c in self._ledger.protected_chains() if c not in self._filling])
 
     def _learn_links(self) -> None:
         ends_down = self._pool.ends_down(self._ends_down)
         if ends_down == self._ends_down:
             return
         for a, b, up in self._set_links(ends_down):
+            self._filling.clear()
             text = f"link {a} - {b} is {'up' if up else 'down'}"
             self._log.add("link-up" if up else "link-down", text)
         try:
@@ -89,7 +95,20 @@ class Recovery:
             self._save(new)
             if new.tag not in refusals:
                 self._announce_repair(old, new)
+            assert old.placement and new.placement
+            if new.placement.pairs != old.placement.pairs and not is_fully_protected(new):
+                self._let_fill(new)
         self._fail(refusals)
+
+    def _let_fill(self, chain: Deployment) -> None:
+        """The path in use may be what blocks a disjoint one, so the chain gets another turn."""
+
+        def resume() -> None:
+            self._filling.discard(chain)
+            self._pool.changed.set()
+
+        self._filling.add(chain)
+        threading.Timer(_FILLING_S, resume).start()
 
     def _announce_repair(self, old: Deployment, new: Deployment) -> None:
         assert old.intact and new.intact and old.placement and new.placement

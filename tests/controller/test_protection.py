@@ -109,6 +109,20 @@ def test_a_second_path_takes_the_room_that_a_chain_leaves(tmp_path):
     check(network)
 
 
+def test_the_path_in_use_gives_way_to_a_disjoint_pair_only_once_the_new_one_has_filled(tmp_path):
+    km = {"ab": 30.0, "ac": 10.0, "ad": 10.0, "bc": 10.0, "bd": 10.0, "cd": 30.0}
+    links = tuple(Link(*ends, length) for ends, length in km.items())
+    network = FakeNetwork(tmp_path, Topology("trap", tuple(map(Node, "abcd")), links))
+    assert tuple("adbc") in protect(network, "x").placement.backups
+    network.set_link("a", "c", False)
+    assert tuple("adbc") in network.chain("x").placement.backups
+    assert network.chain("x").intact.exposed_links == (("b", "c"),)
+    assert network.pool.changed.wait(10)
+    network.controller.converge()
+    assert not network.chain("x").intact.exposed_links
+    check(network)
+
+
 def test_a_chain_that_loses_both_paths_comes_back_protected(three_ways):
     protect(three_ways, "x")
     for neighbour in "bde":
