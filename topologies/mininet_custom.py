@@ -2,6 +2,10 @@
 
     sudo mn --custom topologies/mininet_custom.py --topo metro52 --switch rstp
 
+``--switch rstp`` gives the rings a spanning tree; add ``,datapath=user`` without the openvswitch
+module. ``--link tc`` applies the delays, and needs netem. With it, ``--topo metro52,mbps=100``
+limits the links. Host hN is on switch sN, or with ``,sites=3`` hNa, hNb and hNc are.
+
 ``mn`` runs this file with the system's Python, so it imports only Mininet and the standard library.
 """
 

@@ -74,7 +74,11 @@ def global_resource_capacity(network: NetworkState) -> list[float]:
 def _by_score(
     network: NetworkState, request: Request, score: Sequence[float]
 ) -> Placement | Rejection:
-    """The shortest walk by way of the node of highest score that leads to a sound placement."""
+    """The shortest walk by way of the node of highest score that leads to a sound placement.
+
+    Each VNF in turn takes the walk's best node with room. Unlike in virtual network embedding,
+    VNFs may share a node.
+    """
     residual, size = network.residual, vnf_bytes(network.model, request)
     walks = Detours(network, request, [km + HOP_WEIGHT for km in network.graph.km])
     for node in sorted(range(len(score)), key=lambda node: -score[node]):

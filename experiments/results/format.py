@@ -1,4 +1,8 @@
-"""The layout of results.json. docs/results.md explains each key."""
+"""The layout of results.json. docs/results.md explains its statistics.
+
+A named experiment's module in studies/ declares what it puts into ``findings``. The keys
+``host.speed*``, the CPU's speed against the calibrated one, have values only in folders of 0.1.0.
+"""
 
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal

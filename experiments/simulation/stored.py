@@ -1,6 +1,7 @@
-"""The layout of a simulation's results.json. docs/simulation.md explains each key.
+"""The layout of a simulation's results.json, whose keys are the fields of ``Simulation``.
 
-A key that has a default may be absent from a stored result.
+An estimate is a ``mean`` with ``ci95``, half its 95% interval. What does not exist is null. A key
+that has a default may be absent from a stored result.
 """
 
 import json
@@ -70,6 +71,8 @@ class Outcome(Totals):
 
 @dataclass(frozen=True)
 class Series:
+    """Over time. ``profit`` is the sum so far, and a resource's figure is its share in use."""
+
     acceptance: Band
     profit: Band
     profit_rate: Band
@@ -86,7 +89,11 @@ class ServiceResult:
 
 @dataclass(frozen=True)
 class AlgorithmResult(Outcome):
-    """``rejected`` has the mean number of requests an epoch for each cause."""
+    """``rejected`` has the mean number of requests an epoch for each cause.
+
+    ``first_invalid`` quotes the first answer that failed the check. ``below_*`` is the share by
+    which profit falls short of a bound. ``*by_budget`` is acceptance, for each of ``budgets_ms``.
+    """
 
     rejected: dict[str, float]
     first_invalid: str | None
@@ -191,6 +198,12 @@ class Software:
 
 @dataclass(frozen=True)
 class Simulation:
+    """``sweep`` and ``ablation`` use the first ``study_epochs``, and so does ``literal``.
+
+    That is Det-SFCD with the embedding ``greedy``. ``readings`` is by SPH-LE's embedding, and
+    ``protection`` and ``resizing`` are by algorithm.
+    """
+
     format: int
     kind: Literal["simulation"]
     name: str

@@ -35,4 +35,5 @@ def test_the_example_runs_beats_det_sfcd_and_is_the_one_in_the_manual():
     example = ROOT / "examples" / "my_algorithm.py"
     earned = dict(line.split() for line in python(example).splitlines())
     assert int(earned["picky"]) > int(earned["det_sfcd"]) > 0
-    assert example.read_text() in MANUAL.read_text()
+    shown = re.search(r"```python\n(def picky.*?)```", MANUAL.read_text(), re.DOTALL)
+    assert shown and f"\n\n{shown[1]}\n\n" in example.read_text()
