@@ -51,7 +51,7 @@ def _label(parameter: Any) -> str:
         return str(parameter.metavar or parameter.name.upper())
     flag = "/".join([*parameter.opts, *parameter.secondary_opts])
     value = f"={parameter.metavar}" if parameter.metavar else ""
-    return flag + value + "..." * parameter.multiple
+    return flag + value + ("..." if parameter.multiple else "")
 
 
 def _meaning(parameter: Any) -> str:
