@@ -17,10 +17,11 @@ from detsfc.experiments.report.wording import (
 )
 from detsfc.experiments.results.arms import error_range
 from detsfc.experiments.results.format import ArmResult, RejectedChain, Results
-from detsfc.experiments.results.statistics import change, median, percentiles, share
+from detsfc.experiments.results.statistics import change, difference, median, percentiles, share
 
 MAX_LINES, MAX_WIDTH = 5, 100
 _MAX_NAMED_LINKS = 5
+_OFTEN, _NEARLY_ALL = 0.05, 0.9
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Verdict:
 def verdict(results: Results) -> Verdict:
     outcome = [
         _delivery(results),
+        _lack_of_slack(results),
         f"{_cost(results)} {_rejections(results)}".strip(),
         *(_buffer(arm) for arm in results.arms if arm.hold),
         *(_protection(results, arm) for arm in results.arms if arm.protect and arm.accepted),
@@ -86,7 +88,7 @@ def _scores(results: Results) -> list[str]:
     each = "; ".join(f"{arm_name(arm.name)} {percent(arm.on_time)}" for arm in arms)
     if len(each) > MAX_WIDTH - 10:
         each = f"{', '.join(percent(arm.on_time) for arm in arms)}, in the table's order"
-    lines = [f"On time: {each}."]
+    lines = [f"On time: {each}.", _lack_of_slack(results)]
     if _costed(results) == arms and (shared := arms[0].shared_requests):
         cores = ", ".join([str(arms[0].shared_cores), *(_cores(arm, arms[0]) for arm in arms[1:])])
         lines.append(
@@ -113,6 +115,33 @@ def _delivery(results: Results) -> str:
     if idle := [arm_name(arm.name) for arm in results.arms if arm.accepted and not arm.sent]:
         sentence += f" No probe was sent for {listing(idle)}."
     return sentence
+
+
+def _lack_of_slack(results: Results) -> str:
+    """Names the arms that are often late, nearly always on chains that only just fit the model.
+
+    The testbed's error is how far above modeled the median chain's p95 lies. Under load or with
+    real service, that distance is not the testbed's alone.
+    """
+    idle = [chain for chain in results.undisturbed() if not chain.offered_mbps]
+    error_ms = median(
+        difference(c.arrival_p95_ms if c.hold else c.p95_ms, c.modeled_ms) for c in idle
+    )
+    if error_ms is None or results.host.noisy or results.environment.get("service") == "real":
+        return ""
+    tight = [c for c in idle if not c.guard and c.budget_ms - c.modeled_ms < error_ms]
+    names = [
+        arm_name(arm.name)
+        for arm in results.arms
+        if arm.late > _OFTEN * arm.sent
+        and sum(c.late for c in tight if c.arm == arm.name) >= _NEARLY_ALL * (arm.late + arm.lost)
+    ]
+    if not names:
+        return ""
+    return (
+        f"{listing(names)} {'were' if names[1:] else 'was'} late because the placements leave less "
+        f"slack than the testbed's {number(error_ms)} ms error."
+    )
 
 
 def _costed(results: Results) -> list[ArmResult]:

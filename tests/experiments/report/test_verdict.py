@@ -3,7 +3,7 @@ import dataclasses
 import pytest
 from made_up_runs import MS, START_NS, chain, measurement, waiting
 
-from detsfc.experiments.report.verdict import verdict
+from detsfc.experiments.report.verdict import in_short, verdict
 from detsfc.experiments.report.wording import label, percent
 from detsfc.experiments.results.saving import summarise
 from detsfc.testbed.probing.samples import HostRecord, Stall
@@ -51,15 +51,44 @@ def test_noise_is_named_by_its_cause():
 
 
 def test_three_arms_are_compared_by_share_on_time_and_cores():
-    statements = said(
+    delivery, _, cost, buffer = said(
         chain(latencies_ms=[8, 11], arm="A", cores=(2, 2)),
         chain(latencies_ms=[8, 11, 11, None], arm="B", cores=(2, 3)),
         chain(latencies_ms=[7, 8], arm="C", cores=(3, 3), hold=True),
     ).outcome
-    assert statements[0] == "A delivered 50.0% of its packets on time, B 25.0%, and C 100%."
-    assert "A used 4 cores, B 5 (+25.0%), and C 6 (+50.0%)" in statements[1]
-    assert "0.25 ms below its budget" in statements[2]
-    assert "0.90 ms ahead of the buffer and 0.00 ms behind it" in statements[2]
+    assert delivery == "A delivered 50.0% of its packets on time, B 25.0%, and C 100%."
+    assert "A used 4 cores, B 5 (+25.0%), and C 6 (+50.0%)" in cost
+    assert "0.25 ms below its budget" in buffer
+    assert "0.90 ms ahead of the buffer and 0.00 ms behind it" in buffer
+
+
+def tight_run(latencies_ms=(10.1, 10.1), budget_ms=10.0, hold=False, **more):
+    """A chain modeled at 9.9 ms, beside two that are measured 0.3 ms above their model."""
+    tight = chain("r1", latencies_ms, arm="A", budget_ms=budget_ms, predicted_ms=11, hold=hold)
+    roomy = (chain(id, [7.5, 7.5], arm="B") for id in ("r1", "r2"))
+    return summarise(measurement(tight, *roomy, **more))
+
+
+def test_an_arm_that_is_late_for_lack_of_slack_is_not_left_to_look_bad():
+    why = "A was late because the placements leave less slack than the testbed's 0.30 ms error."
+    assert verdict(tight_run()).outcome[1] == why
+    assert in_short(tight_run())[2] == why
+
+
+@pytest.mark.parametrize(
+    "otherwise",
+    [
+        {"latencies_ms": [9.95, 9.95]},
+        {"latencies_ms": [13, 13], "budget_ms": 12.0},
+        {"latencies_ms": [10.1, None]},
+        {"hold": True},
+        {"disturbed_arms": ["A"]},
+        {"environment": {"service": "real"}},
+    ],
+    ids=["on time", "ample slack", "losses", "safety margin", "disturbed", "real service"],
+)
+def test_slack_is_not_blamed_for_other_lateness(otherwise):
+    assert "slack" not in " ".join(verdict(tight_run(**otherwise)).outcome)
 
 
 def test_an_arm_does_not_look_cheap_for_rejecting_requests():
