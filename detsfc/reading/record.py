@@ -31,7 +31,9 @@ class Source(NamedTuple):
 
 
 def is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and not tidy(cell))
+    if isinstance(cell, str):
+        return not (cell.strip() if cell.isascii() else tidy(cell))
+    return cell is None
 
 
 def without_unit(text: str) -> tuple[str, str]:
@@ -69,7 +71,7 @@ class Record:
         return InputError(f"{self.where}: {cause}")
 
     def has(self, key: str) -> bool:
-        return not is_blank(self.values.get(key))
+        return key in self.values and not is_blank(self.values[key])
 
     def name(self, key: str) -> str:
         if isinstance(plain := self.values.get(key), str) and _PLAIN_NAME.fullmatch(plain):

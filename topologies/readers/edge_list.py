@@ -20,6 +20,9 @@ _NAME = {"name": ("node", "nodename", "mhname", "id")}
 _IN_WORDS = ("delay", "latency")
 _FIGURE = re.compile(r"[\s+-]*\d[\d.,\s]*")
 
+_Link = tuple[str, str, Record]
+"""The names of its ends, and its row."""
+
 
 def read_edge_list(data: bytes, draft: Draft) -> None:
     links = replace(draft.link_columns, required=_ENDS, telling=("km", "delay_ms"))
@@ -30,10 +33,11 @@ def read_edge_list(data: bytes, draft: Draft) -> None:
     table = read_table(sheets, links)
     draft.links, draft.needs_lengths = table.records, True
     draft.check_size()
-    ends = _ends(table.records)
+    named = [(row.name("a"), row.name("b"), row) for row in table.records]
+    ends = _ends(named)
     draft.links = [
-        replace(row, values={**row.values, "source": row.name("a"), "target": row.name("b")})
-        for row in _each_link_once(table.records, draft.notes)
+        replace(row, values={**row.values, "source": a, "target": b})
+        for a, b, row in _each_link_once(named, draft.notes)
     ]
     listing = [
         sheet
@@ -97,11 +101,11 @@ def _two_tables(sheet: Sheet, links: Columns, nodes: Columns) -> tuple[Sheet, Sh
     return part(links), part(nodes)
 
 
-def _ends(rows: list[Record]) -> dict[str, Record]:
+def _ends(links: list[_Link]) -> dict[str, Record]:
     """Each node, with the first row that names it."""
     first: dict[str, tuple[str, Record]] = {}
-    for row in rows:
-        for name in (row.name("a"), row.name("b")):
+    for a, b, row in links:
+        for name in (a, b):
             spelling, earlier = first.setdefault(name.casefold(), (name, row))
             if name != spelling:
                 raise row.error(
@@ -111,21 +115,20 @@ def _ends(rows: list[Record]) -> dict[str, Record]:
     return dict(first.values())
 
 
-def _each_link_once(rows: list[Record], notes: list[str]) -> list[Record]:
+def _each_link_once(links: list[_Link], notes: list[str]) -> list[_Link]:
     """A repeated row is a slip, unless the whole table lists both directions alike."""
-    by_ends = {(row.name("a"), row.name("b")): row for row in rows}
-    both_ways = len(by_ends) == len(rows) and all(
+    by_ends = {(a, b): row for a, b, row in links}
+    both_ways = len(by_ends) == len(links) and all(
         (b, a) in by_ends and _figures(by_ends[b, a]) == _figures(row)
         for (a, b), row in by_ends.items()
     )
     if both_ways:
         notes.append("every link is listed in both directions; each pair is one link")
-    kept: dict[frozenset[str], Record] = {}
-    for row in rows:
-        a, b = row.name("a"), row.name("b")
+    kept: dict[frozenset[str], _Link] = {}
+    for a, b, row in links:
         if a == b:
             raise row.error(f"the link joins {quote(a)} to itself")
-        earlier = kept.setdefault(frozenset((a, b)), row)
+        _, _, earlier = kept.setdefault(frozenset((a, b)), (a, b, row))
         if earlier is not row and not both_ways:
             raise row.error(
                 f"the link between {quote(a)} and {quote(b)} is already in {earlier.place}; "

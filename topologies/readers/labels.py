@@ -29,6 +29,8 @@ _VAGUE = re.compile(r"[<>\u2264\u2265]|\d ?(-|\u2013|/|to|or) ?\d|\d,\d|up to|th
 
 def with_labels(link: Record, columns: Columns) -> Record:
     """The link with the rate, delay, length and loss that its unused attributes spell out."""
+    if not link.others:
+        return link
     values, sources, others = dict(link.values), dict(link.sources), dict(link.others)
     free = {key_of(name): name for name in others if not columns.unit_given(name)}
     for figure, measure in columns.measures.items():

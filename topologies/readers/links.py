@@ -145,16 +145,20 @@ def _merge_parallel(links: list[Link], draft: Draft) -> tuple[Link, ...]:
     for link in links:
         bundles[frozenset((link.a, link.b))].append(link)
     merged, parallel, lopsided, model = [], [], [], Model()
-    for first, *others in bundles.values():
-        best = min((first, *others), key=lambda link: (link.fibre_km(model), -link.loss))
+    for bundle in bundles.values():
+        first = bundle[0]
+        if len(bundle) == 1:
+            merged.append(first)
+            continue
+        best = min(bundle, key=lambda link: (link.fibre_km(model), -link.loss))
         rates: dict[str, float] = defaultdict(float)
-        for link in (first, *others):
+        for link in bundle:
             if link.fibre_km(model) == best.fibre_km(model) and link.gbps is not None:
                 rates[link.a if draft.directed else ""] += link.gbps
         merged.append(replace(best, a=first.a, b=first.b, gbps=max(rates.values(), default=None)))
-        if len({replace(link, a="", b="") for link in (first, *others)}) > 1:
+        if len({replace(link, a="", b="") for link in bundle}) > 1:
             lopsided.append(f"{first.a} - {first.b}")
-        each_way = Counter(link.a if draft.directed else "" for link in (first, *others))
+        each_way = Counter(link.a if draft.directed else "" for link in bundle)
         if max(each_way.values()) > 1:
             parallel.append(f"{first.a} - {first.b}")
     if draft.directed:
