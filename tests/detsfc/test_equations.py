@@ -2,7 +2,7 @@ import pytest
 from small_networks import network_of, request_of
 
 from detsfc import Model, Placement, modeled_ms, processing_ms, profit
-from detsfc.equations import FULL_COST, deployment_cost
+from detsfc.equations import FULL_COST, computational_demand, deployment_cost
 from detsfc.stages import stages_of
 
 PLACEMENT = Placement(("a", "m", "b"), (0, 1, 1, 2), (1, 1, 2, 2), 100.0)
@@ -15,6 +15,12 @@ def test_processing_times_match_a_calculation_by_hand():
     assert processing_ms(model, request, 0, 2) == pytest.approx(0.92606 / 4)
     # A frame holds 10^6 bits, which take 16 * 10^6 cycles at 2 * 2 GHz.
     assert processing_ms(model, request, 3, 2) == pytest.approx(4.0)
+
+
+def test_the_demand_of_a_chain_is_that_of_layer_1_and_of_its_rate():
+    cycles_per_bit = 2.3 + 9.5 + 16
+    expected = 80 * (32.583 + 10.72 + 3) + cycles_per_bit * 100
+    assert computational_demand(Model(), request_of()) == pytest.approx(expected)
 
 
 def test_stages_follow_the_packet_and_sum_to_the_modeled_latency():
