@@ -84,7 +84,9 @@ def load_inputs(scenario: Scenario, timed: bool = True, topology: Topology | Non
         units = scenario.demand_units
         demands, remarks = read_demands(scenario.demands, topology, units)
         inputs = replace(inputs, demands=demands)
-        if scenario.requests is not None:
+        if inputs.recorded is not None:
+            remarks = ["not used, as the arrivals of a file keep their own end nodes"]
+        elif scenario.requests is not None:
             remarks.append("the requests of a file keep their own end nodes")
         notes += _about(scenario.demands, remarks)
     return replace(inputs, topology=replace(topology, notes=tuple(notes)))
