@@ -18,7 +18,7 @@ from detsfc.experiments.dashboard.app import build_app
 from detsfc.experiments.dashboard.live_lab import LiveLab
 from detsfc.experiments.lab.emulation import emulate
 from detsfc.experiments.report.console import say
-from detsfc.experiments.results import saving as results
+from detsfc.experiments.results.folder import new_folder
 from detsfc.experiments.results.measurement import Measurement
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import Request
@@ -38,7 +38,7 @@ def host(
 ) -> None:
     """At the end it saves the results if ``out`` is given, or if the testbed failed."""
     existed = out is not None and out.exists()
-    folder = None if out is None else results.new_folder(out, "demo")
+    folder = None if out is None else new_folder(out, "demo")
     live, failure = None, None
     # Ctrl-C counts within the emulation alone, so that it can never lose the samples.
     with uninterrupted():

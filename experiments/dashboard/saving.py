@@ -10,7 +10,7 @@ from detsfc.experiments.dashboard.recording import Recording
 from detsfc.experiments.dashboard.schema import Saved
 from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.lab.saving import draw_report
-from detsfc.experiments.results import saving as results
+from detsfc.experiments.results.folder import new_folder
 from detsfc.experiments.results.rescue import store
 
 
@@ -52,6 +52,6 @@ class Saver:
         measurement.findings["events"] = self._journal.after()
         measurement.failure = failure or measurement.failure
         first, self._first = self._first, None
-        folder, _ = store(measurement, lambda: first or results.new_folder(self._out, "demo"))
+        folder, _ = store(measurement, lambda: first or new_folder(self._out, "demo"))
         probes = sum(len(run.samples) for run in measurement.chains)
         return folder.absolute(), probes, measurement.failure

@@ -53,15 +53,6 @@ def make_folder(folder: Path) -> None:
     _give(folder)
 
 
-def give_to_user(folder: Path) -> None:
-    """Hands what root wrote into the folder, such as captures and logs, to the caller of sudo."""
-    if _sudo_user() is None:
-        return
-    for _, folders, files, descriptor in os.fwalk(folder.resolve()):
-        for name in (*folders, *files):
-            _give(Path(name), descriptor)
-
-
 def write_file(path: Path, content: str | bytes) -> None:
     """Writes a file whole or not at all. A link in its place is replaced, never followed."""
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
@@ -132,20 +123,14 @@ def _claim(folder: Path) -> bool:
     return True
 
 
-def _sudo_user() -> tuple[int, int] | None:
+def _give(path: Path) -> None:
+    """Hands what root made to the caller of sudo."""
     uid, gid = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
     if sys.platform == "win32" or os.geteuid() != 0 or not uid.isdecimal():
-        return None
-    return int(uid), int(gid) if gid.isdecimal() else -1
-
-
-def _give(path: Path, inside: int | None = None) -> None:
-    user = _sudo_user()
-    if user is None:
         return
     # Shared folders of virtual machines refuse a change of owner; the results still count.
     with suppress(OSError):
-        status = os.stat(path, dir_fd=inside, follow_symlinks=False)
+        status = path.lstat()
         # A file with a second name may be someone else's, linked in from outside.
         if status.st_uid == 0 and (stat.S_ISDIR(status.st_mode) or status.st_nlink == 1):
-            os.chown(path, *user, dir_fd=inside, follow_symlinks=False)
+            os.chown(path, int(uid), int(gid) if gid.isdecimal() else -1, follow_symlinks=False)

@@ -9,6 +9,7 @@ from typing import Any
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.results import saving
+from detsfc.experiments.results.folder import new_folder, write_file
 from detsfc.experiments.results.measurement import Measurement
 
 
@@ -28,7 +29,7 @@ def store(
         refuge = parent / f"detsfc-{secrets.token_hex(6)}"
         measurement.failure = f"{cause}. The results are in {refuge} instead"
         try:
-            return _save(measurement, saving.new_folder(refuge, "run"), pcap)
+            return _save(measurement, new_folder(refuge, "run"), pcap)
         except DetsfcError:
             shutil.rmtree(refuge, ignore_errors=True)
     raise DetsfcError(f"{cause}, and no temporary folder has room either")
@@ -37,5 +38,5 @@ def store(
 def _save(measurement: Measurement, folder: Path, pcap: bytes | None) -> tuple[Path, Any]:
     document = saving.save(measurement, folder)
     if pcap:
-        saving.write_file(folder / "probes.pcap", pcap)
+        write_file(folder / "probes.pcap", pcap)
     return folder, document

@@ -12,12 +12,7 @@ from typing import Any
 import numpy as np
 
 from detsfc.experiments.results.arms import summarise_arms
-from detsfc.experiments.results.folder import (
-    give_to_user,
-    new_folder,
-    write_file,
-    write_table,
-)
+from detsfc.experiments.results.folder import write_file
 from detsfc.experiments.results.format import (
     FORMAT,
     RESULTS_FILE,
@@ -42,8 +37,6 @@ from detsfc.experiments.results.statistics import (
 )
 from detsfc.placement import Rejection
 from detsfc.stages import of_kind
-
-__all__ = ["give_to_user", "new_folder", "save", "summarise", "write_file", "write_table"]
 
 _NO_LONGER_MEASURED: dict[str, Any] = {
     **dict.fromkeys(("speed_p05", "speed_median", "speed_p95", "speed_worst")),

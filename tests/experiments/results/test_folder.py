@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from detsfc.errors import InputError
-from detsfc.experiments.results.folder import give_to_user, new_folder, write_file
+from detsfc.experiments.results.folder import make_folder, new_folder, write_file
 
 
 def test_runs_in_the_same_second_get_folders_of_their_own(tmp_path, monkeypatch):
@@ -60,11 +60,12 @@ def test_what_root_writes_belongs_to_the_caller_of_sudo_and_nothing_else_does(
     outside.touch()
     folder = new_folder(tmp_path / "a" / "b", "run")
     write_file(folder / "results.json", "{}")
-    (folder / "logs").mkdir()
-    (folder / "logs" / "controller.log").touch()
+    make_folder(folder / "logs")
+    write_file(folder / "logs" / "controller.log", "")
     (folder / "soft").symlink_to(outside)
     os.link(outside, folder / "hard")
-    give_to_user(folder)
+    for link in ("soft", "hard"):
+        write_file(folder / link, "")
     for path in (folder.parent, folder, folder / "results.json", *folder.glob("logs/*")):
         assert (path.stat().st_uid, path.stat().st_gid) == (1234, 2345)
     assert outside.stat().st_uid == tmp_path.stat().st_uid == 0
