@@ -8,6 +8,7 @@ from rich.text import Text
 from detsfc.experiments.report.verdict import in_short
 from detsfc.experiments.report.wording import (
     MISSING,
+    aligned,
     arm_name,
     label,
     number,
@@ -44,18 +45,6 @@ def tell(lines: Iterable[str], style: str = "") -> None:
         if not console.encoding.startswith("utf"):
             line = line.translate(_ASCII).encode("ascii", "replace").decode()
         console.print(Text(line, style=style), soft_wrap=True)
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """The lines of a table: its first column to the left, and the others to the right."""
-    widths = [max(Text(cell).cell_len for cell in column) for column in zip(*rows, strict=True)]
-    lines = []
-    for row in rows:
-        gaps = [
-            " " * (width - Text(cell).cell_len) for cell, width in zip(row, widths, strict=True)
-        ]
-        lines.append("  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]))
-    return lines
 
 
 def _lines(members: Sequence[Chain], held: bool, by_arm: bool) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from detsfc.errors import InputError
 from detsfc.experiments.scenario.file import override, scenario_to_dict
-from detsfc.experiments.scenario.schema import Scenario
+from detsfc.experiments.scenario.schema import Arm, Scenario
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -19,7 +19,7 @@ else:
     import tomli as tomllib
 
 MAX_RUNS = 10_000
-_OF_AN_ARM = ("algorithm", "guard", "hold", "protect")
+_OF_AN_ARM = set(vars(Arm()))
 
 
 @dataclass(frozen=True)

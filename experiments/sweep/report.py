@@ -12,9 +12,9 @@ from detsfc.errors import InputError
 from detsfc.experiments.report import style
 from detsfc.experiments.report.figures.legend import add_legend, key
 from detsfc.experiments.report.page import write_page
-from detsfc.experiments.report.terminal import aligned, tell
+from detsfc.experiments.report.terminal import tell
 from detsfc.experiments.report.verdict import MAX_WIDTH
-from detsfc.experiments.report.wording import MISSING, arm_name, count, label, listing
+from detsfc.experiments.report.wording import MISSING, aligned, arm_name, count, label, listing
 from detsfc.experiments.results.estimates import Estimate
 from detsfc.experiments.results.format import RESULTS_FILE
 from detsfc.experiments.results.reader import validated

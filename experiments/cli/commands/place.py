@@ -9,15 +9,15 @@ from typing import Annotated, Any
 
 import typer
 
-from detsfc.admission import admit
-from detsfc.algorithms import BUILT_IN, Algorithm, load_algorithm
+from detsfc.algorithms import BASELINES, BUILT_IN, load_algorithm
 from detsfc.equations import profit
 from detsfc.experiments.report.console import say
+from detsfc.experiments.report.wording import aligned
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.latency import modeled_ms
 from detsfc.model import Request
-from detsfc.placement import Rejection
-from detsfc.simulator import events
+from detsfc.placement import Placement, Rejection
+from detsfc.simulator import play
 from detsfc.stages import stages_of
 from detsfc.state import NetworkState
 from detsfc.workload import Arrival
@@ -36,8 +36,8 @@ def place(
     algorithm: Annotated[
         str,
         typer.Option(
-            help=f"{', '.join(BUILT_IN)}, PATH+ALLOCATION+EMBEDDING, FILE.py:FUNCTION "
-            "or an entry point."
+            help=f"{', '.join([*BUILT_IN, *BASELINES])}, PATH+ALLOCATION+EMBEDDING, "
+            "FILE.py:FUNCTION or an entry point."
         ),
     ] = "det-sfcd",
     scenario: Annotated[
@@ -69,14 +69,9 @@ def place(
         if hopeless := explain_if_hopeless(graph, settings.model, wanted):
             say(f"warning: {hopeless}")
         network = NetworkState(graph, settings.model)
-        decided: dict[str, dict[str, Any]] = {}
-        for event in events(trace):
-            request = event.arrival.request
-            if not event.leaves:
-                decided[request.id] = _decide(network, request, decide, protect)
-            elif decided[request.id]["accepted"]:
-                network.release(request.id)
-    chains = [decided[request.id] for request in wanted]
+        answers = play(network, trace, decide, protect=protect)
+        by_id = {trace[number].request.id: answer for number, answer in answers}
+    chains = [_described(network, request, by_id[request.id], protect) for request in wanted]
     if as_json:
         document = {"format": 1, "algorithm": algorithm, "topology": graph.name, "chains": chains}
         typer.echo(json.dumps(document, indent=2))
@@ -84,10 +79,9 @@ def place(
         _print_table(chains)
 
 
-def _decide(
-    network: NetworkState, request: Request, algorithm: Algorithm, protect: bool
+def _described(
+    network: NetworkState, request: Request, answer: Placement | Rejection, protect: bool
 ) -> dict[str, Any]:
-    answer = admit(network, request, algorithm, protect=protect)
     chain = {"id": request.id, "budget_ms": request.latency_ms}
     if isinstance(answer, Rejection):
         return {**chain, "accepted": False, "reason": str(answer), "cause": answer.cause}
@@ -110,15 +104,10 @@ def _decide(
 
 def _print_table(chains: list[dict[str, Any]]) -> None:
     """One line a request, never wrapped or cut, so that grep and sort work on it."""
-    from rich.cells import cell_len
-
     rows = [("id", "budget ms", "modeled ms", "profit", "cores", "path [VNFs on the node]")]
     rows += [_row(chain) for chain in chains]
-    widths = [max(cell_len(row[column]) for row in rows) for column in range(5)]
-    for name, *figures, text in rows:
-        cells = [name + " " * (widths[0] - cell_len(name))]
-        cells += [figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True)]
-        typer.echo("  ".join([*cells, text]))
+    for figures, row in zip(aligned([row[:-1] for row in rows]), rows, strict=True):
+        typer.echo(f"{figures}  {row[-1]}")
     accepted = [chain for chain in chains if chain["accepted"]]
     typer.echo(
         f"\nAccepted {len(accepted)} of {len(chains)}, with "
