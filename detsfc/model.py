@@ -11,7 +11,9 @@ from detsfc.reading.limits import MAX_LINK_GBPS, MAX_NODE_CORES, MEMORY_GB, PRIC
 MAX_VNFS = 16
 _MOST_REMEMBERED = 4096
 
-VnfKind = Literal["layer1", "firewall", "ids", "gateway", "python", "image"]
+VnfKind = Literal[
+    "layer1", "firewall", "ids", "gateway", "python", "image", "nftables", "suricata", "nat"
+]
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,14 @@ DEFAULT_CHAIN = (
     Vnf("ids", "ids", 9.5),
     Vnf("gateway", "gateway", 16.0),
 )
+
+REAL_CHAIN = (
+    Vnf("nftables", "nftables", 0.5, symmetric=True),
+    Vnf("suricata", "suricata", 1.5, symmetric=True),
+    Vnf("nat", "nat", 0.5, symmetric=True),
+)
+"""Debian's own programs, with their cost as profiled at 512 bytes a packet."""
+REAL_KINDS = tuple(vnf.kind for vnf in REAL_CHAIN)
 
 
 def check_chain(chain: Sequence[Vnf]) -> None:
@@ -111,7 +121,7 @@ class Model:
     @cached_property
     def catalogue(self) -> dict[str, Vnf]:
         """The VNFs that a chain can name: the built-in ones, unless redefined, and the model's."""
-        return {vnf.name: vnf for vnf in (*DEFAULT_CHAIN, *self.chain, *self.vnfs)}
+        return {vnf.name: vnf for vnf in (*DEFAULT_CHAIN, *REAL_CHAIN, *self.chain, *self.vnfs)}
 
     def chain_of(self, request: Request) -> tuple[Vnf, ...]:
         """The VNFs that a request passes, in order."""

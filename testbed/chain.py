@@ -14,6 +14,7 @@ from detsfc.testbed.network.network import in_parallel
 from detsfc.testbed.probing.samples import Sample
 from detsfc.testbed.specs import ChainSpec
 from detsfc.testbed.workers.edge import EdgeSettings
+from detsfc.vnfs.coding import Scrambler
 from detsfc.wiring import addresses, vnf_ports
 
 
@@ -28,6 +29,7 @@ class RunningChain:
     def __init__(self, emulator: Emulator, spec: ChainSpec) -> None:
         self.spec = spec
         self.instances: dict[int, Instance] = {}
+        self.ended = False
         self._emulator = emulator
         self._key = secrets.token_bytes(32)
         self._visit_keys = [secrets.token_bytes(16) for _ in spec.vnfs]
@@ -89,13 +91,18 @@ class RunningChain:
                 return f"VNF {instance.spec.name} of chain {self.spec.name} {fault}"
         return None
 
+    def scrambler(self) -> Scrambler:
+        return Scrambler(self._key)
+
     def remove(self) -> None:
+        self.ended = True
         # The handles go last: whoever closes a tun device last waits for the kernel to delete it.
         with self._handles, self._undo:
             self.stop_vnfs()
 
     def release(self) -> None:
         """Lets go of everything without a word to Docker or the switches, which end as well."""
+        self.ended = True
         with self._handles:
             for instance in self.instances.values():
                 instance.release()

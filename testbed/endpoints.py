@@ -37,7 +37,8 @@ class Endpoints:
     def __init__(self, tag: int, source: Namespace, destination: Namespace) -> None:
         self.source, self.destination = source, destination
         self.addresses = near, far = addresses(tag)
-        name, routers = f"chain{tag}", router_networks(tag)
+        self.interface = name = f"chain{tag}"
+        routers = router_networks(tag)
         with contextlib.ExitStack() as stack:
             self.tunnels = [
                 _tunnel(stack, source, name, near, far, routers[0]),

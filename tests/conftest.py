@@ -46,6 +46,7 @@ CHECKS = {
     "testbed": lacking_for_testbed,
     "kernel": lacking_for_kernel,
     "browser": lacking_for_browser,
+    "tshark": lambda: missing_programs("tshark", "editcap", "curl"),
 }
 
 

@@ -11,7 +11,7 @@ from detsfc.experiments.lab.lab import Lab
 from detsfc.model import Request
 from detsfc.testbed.host.commands import wait_for
 
-_ENDS = "A19", "A11"
+ENDS = "A19", "A11"
 _LINKS = 6
 _SECONDS = 3
 _PAYLOAD_BYTES = 512
@@ -38,7 +38,7 @@ def run() -> None:
 
 
 def _chain(lab: Lab, rate_mbps: float) -> Chain:
-    chain = lab.add(Request(f"{rate_mbps} Mbit/s", *_ENDS, rate_mbps, 50, 10, 1.0, 15.0))
+    chain = lab.add(Request(f"{rate_mbps} Mbit/s", *ENDS, rate_mbps, 50, 10, 1.0, 15.0))
     if not isinstance(chain, Chain) or not chain.placement:
         raise DetsfcError(f"the benchmark's chain was rejected: {chain}")
     if len(chain.placement.path) != _LINKS + 1:
@@ -47,7 +47,7 @@ def _chain(lab: Lab, rate_mbps: float) -> Chain:
 
 
 def _measure(fast: Chain, slow: Chain) -> tuple[float, ...]:
-    tcp_mbps = _iperf(fast)["sum_received"]["bits_per_second"] / 1e6
+    tcp_mbps = iperf(fast)["sum_received"]["bits_per_second"] / 1e6
     lost = loss = _udp(fast, _SLOWEST_MBPS)[2]
     limit_mbps = _SLOWEST_MBPS
     while loss < _MOST_LOSS and limit_mbps < _FAST_MBPS:
@@ -64,13 +64,13 @@ def _measure(fast: Chain, slow: Chain) -> tuple[float, ...]:
 
 def _udp(chain: Chain, rate_mbps: float) -> tuple[float, float, float]:
     """Offered and delivered in Mbit/s of payload, and the percent of the rate that is missing."""
-    end = _iperf(chain, "--udp", f"-b{rate_mbps}M", f"-l{_PAYLOAD_BYTES}", "-w4M")
+    end = iperf(chain, "--udp", f"-b{rate_mbps}M", f"-l{_PAYLOAD_BYTES}", "-w4M")
     sent, received = end["sum_sent"], end["sum_received"]
     missing = 1 - received["bytes"] * 8 / (rate_mbps * 1e6 * sent["seconds"])
     return sent["bits_per_second"] / 1e6, received["bits_per_second"] / 1e6, 100 * max(missing, 0)
 
 
-def _iperf(chain: Chain, *options: str) -> dict[str, Any]:
+def iperf(chain: Chain, *options: str) -> dict[str, Any]:
     with chain.destination.start("iperf3", "--server", "--one-off", "--interval=0"):
         wait_for(lambda: ":5201" in chain.destination.run("ss", "-ltn").stdout, "iperf3")
         words = "iperf3", "--json", f"-t{_SECONDS}", "-c", chain.destination.address, *options

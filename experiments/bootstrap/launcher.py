@@ -101,6 +101,9 @@ def _prepare_for_tests() -> None:
         with setting_up(_say):
             # Ubuntu has them only as a snap. There, the browser's tests are skipped.
             apt.install([], _say, optional=["chromium", "chromium-driver"])
+    if apt.is_usable() and not (shutil.which("tshark") and shutil.which("curl")):
+        with setting_up(_say):
+            apt.install(["tshark", "curl"], _say)
 
 
 def _short_name(program: str) -> str:

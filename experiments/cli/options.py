@@ -6,7 +6,7 @@ from typer import Option
 
 PANEL = "How the model is emulated"
 
-Service = Annotated[str | None, Option(help="compute or paced.", rich_help_panel=PANEL)]
+Service = Annotated[str | None, Option(help="compute, paced or real.", rich_help_panel=PANEL)]
 Runtime = Annotated[str | None, Option(help="auto, docker or process.", rich_help_panel=PANEL)]
 Datapath = Annotated[
     str | None, Option(help="auto, kernel, xdp or userspace.", rich_help_panel=PANEL)

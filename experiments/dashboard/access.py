@@ -8,7 +8,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from detsfc.experiments.dashboard.limits import MAX_BODY_BYTES
+from detsfc.experiments.dashboard.limits import MAX_BODY_BYTES, MAX_REPLAY_BYTES
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _HOST = re.compile(r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[a-z0-9._-]+))(?::[0-9]{1,5})?")
@@ -63,6 +63,7 @@ class AccessCheck:
             return 401, "this needs the token in the address that the demo printed"
         if "transfer-encoding" in headers:
             return 411, "a body needs a Content-Length header"
-        if int(headers.get("content-length", "0")) > MAX_BODY_BYTES:
-            return 413, f"a body has at most {MAX_BODY_BYTES:,} bytes"
+        most = MAX_REPLAY_BYTES if scope["path"].startswith("/api/replay/") else MAX_BODY_BYTES
+        if int(headers.get("content-length", "0")) > most:
+            return 413, f"a body has at most {most:,} bytes"
         return None

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from detsfc.experiments.dashboard import limits, schema
+from detsfc.experiments.dashboard import limits, packets, schema
 from detsfc.experiments.dashboard.live_lab import LiveLab
 
 _LOOK_S = 0.1
@@ -18,7 +18,7 @@ _After = Annotated[int, Query(ge=0, description="The highest number that you hav
 
 
 def routers(lab: LiveLab) -> list[APIRouter]:
-    return [_watching(lab), _chains(lab), _faults(lab), _results(lab)]
+    return [_watching(lab), _chains(lab), packets.router(lab), _faults(lab), _results(lab)]
 
 
 def _watching(lab: LiveLab) -> APIRouter:

@@ -10,6 +10,10 @@ MAX_CROSS_NODES = 32
 MAX_CROSS_MBPS = 16.0
 """An emulated rate. More packets than that would make the switches' core the bottleneck."""
 MAX_SAVES = 100
+MAX_CAPTURES = 8
+MAX_CAPTURE_S = 3600.0
+MAX_REPLAY_BYTES = 32 << 20
+MAX_REPLAY_S = 240.0
 
 KEPT_PROBES = 100_000
 KEPT_RUNS = 500

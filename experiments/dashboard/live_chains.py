@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import itertools
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -25,6 +26,8 @@ from detsfc.testbed.probing.samples import Sample
 # Each probe costs the switches' core about 2 ms, so all chains share 20 of them a second.
 _LEAST_INTERVAL_MS, _SHARED_INTERVAL_MS = 200.0, 50.0
 _SPARE_MEMORY_MB = 300
+_ALERTS_A_TICK = 3
+"""More would drown the log. The results count them all."""
 
 
 class LiveChains:
@@ -101,6 +104,7 @@ class LiveChains:
         chains = list(self._lab.chains.values())
         interval_ms = max(_LEAST_INTERVAL_MS, _SHARED_INTERVAL_MS * len(chains))
         for chain in chains:
+            self._log_alerts(chain)
             # A chain that is being repaired is locked for seconds, and the others cannot wait.
             if chain.lock.acquire(blocking=False):
                 try:
@@ -121,6 +125,12 @@ class LiveChains:
             id = request.id or next(name for name in names if name not in self.meters)
             self.meters[id] = Meter(id, self._lab.scaling.ms(request.latency_ms), arm)
             return dataclasses.replace(request, id=id)
+
+    def _log_alerts(self, chain: Chain) -> None:
+        alerts = Counter(map(str, chain.take_alerts()))
+        for alert, times in alerts.most_common(_ALERTS_A_TICK):
+            repeats = f", {times} times" if times > 1 else ""
+            self._lab.journal.add("alert", f"Suricata in {chain.id}: {alert}{repeats}", chain.id)
 
     def _follow(self, chain: Chain, interval_ms: float) -> None:
         if self._lab.chains.get(chain.id) is chain:

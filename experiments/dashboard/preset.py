@@ -1,5 +1,6 @@
 """The demo's defaults, which make a few chains enough to load the network visibly."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ from detsfc.errors import InputError
 from detsfc.experiments.dashboard import limits
 from detsfc.experiments.scenario.file import override, with_preset
 from detsfc.experiments.scenario.schema import Arm, Scenario
-from detsfc.model import Request
+from detsfc.model import REAL_KINDS, Request
 
 # A link then carries 10 Mbit/s, which 830 packets a second fill, and a chain 0.6 to 2.
 _PRESET: dict[str, Any] = {
@@ -27,6 +28,10 @@ _PRESET: dict[str, Any] = {
 def demo_scenario(file: Path | None, **flags: Any) -> Scenario:
     """Flags win over the file, and the file over the preset."""
     return override(with_preset(file, "demo", _PRESET), **flags)
+
+
+def real_request(like: Request) -> Request:
+    return replace(like, id="real", chain=REAL_KINDS, service="")
 
 
 def check_opening(requests: list[Request]) -> None:

@@ -7,6 +7,7 @@ import psutil
 
 from detsfc.errors import InputError
 from detsfc.experiments.scenario.schema import Scenario
+from detsfc.model import REAL_KINDS
 from detsfc.testbed.containers import engine, inotify
 from detsfc.testbed.host.cpus import Cores
 from detsfc.testbed.network.cross_traffic import PACKET_BYTES
@@ -64,7 +65,9 @@ def check_host(
         )
     if emulation.runtime != "process":
         # A foreign image has a proxy.
-        _check_inotify(vnfs + chains * sum(vnf.kind == "image" for vnf in scenario.model.chain))
+        _check_inotify(
+            vnfs + chains * sum(vnf.kind in ("image", *REAL_KINDS) for vnf in scenario.model.chain)
+        )
     return _warnings(scenario, probes, budgets_ms)
 
 

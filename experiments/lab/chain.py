@@ -2,9 +2,11 @@
 
 import contextlib
 import dataclasses
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from detsfc.controller.client import Deployment
@@ -17,9 +19,14 @@ from detsfc.experiments.results.saving import summarise
 from detsfc.experiments.scenario.file import override
 from detsfc.experiments.scenario.schema import Arm
 from detsfc.placement import Hop, Placement
+from detsfc.reading.text import read_bytes
 from detsfc.testbed.chain import RunningChain
 from detsfc.testbed.containers.instance import Instance
+from detsfc.testbed.containers.observers import Alert
 from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.pcap.capture import Capture, points
+from detsfc.testbed.pcap.files import MAX_BYTES
+from detsfc.testbed.pcap.replay import Replayed, replay
 from detsfc.testbed.probing.samples import Sample
 
 if TYPE_CHECKING:
@@ -50,6 +57,7 @@ class Chain:
         self.lock = threading.RLock()
         """Held while the chain is being changed."""
         self._lab, self._label, self._first_hold = lab, run.arm, run.hold
+        self._replaying = threading.Lock()
         self._numbers = {record.placement: 1}
         self._on_sample: Callable[[Sample], object] | None = None
 
@@ -87,24 +95,26 @@ class Chain:
         """Sends probes, and returns their statistics once each has arrived or is lost."""
         return self._lab.probe(count, interval_ms, chains=[self], load=load)[self.id]
 
-    def set_load(self, share: float) -> None:
+    def set_load(self, share: float, packet_bytes: int | None = None) -> None:
         """Has traffic fill that share of its rate, the probes included. 0 ends it.
 
+        Its packets have the model's size, unless one is given.
         What the last load offered and carried goes into ``run``.
         """
-        override(self._lab.scenario, load=share)  # Checks its range.
+        override(self._lab.scenario, load=share, packet_bytes=packet_bytes)  # Checks their range.
         probes, spec = self._lab.emulator.probes, self.running.spec
         with self.locked():
             if rates := probes.stop_load(self.tag):
                 self.run.offered_mbps, self.run.carried_mbps = rates
             if share:
                 rate_mbps = share * self._lab.scaling.rate_mbps(self.request.rate_mbps)
+                spec = dataclasses.replace(spec, packet_bytes=packet_bytes or spec.packet_bytes)
                 probes.start_load(spec, self.running.endpoints, rate_mbps)
 
     @contextlib.contextmanager
-    def loaded(self, share: float) -> Iterator[None]:
+    def loaded(self, share: float, packet_bytes: int | None = None) -> Iterator[None]:
         """Under that load, which has filled the chain when the block begins."""
-        self.set_load(share)
+        self.set_load(share, packet_bytes)
         try:
             time.sleep(2 * self.run.budget_ms / 1000)
             yield
@@ -178,6 +188,39 @@ class Chain:
                     runs.append(run)
                 self.run = run
             return self.run
+
+    def take_alerts(self) -> list[Alert]:
+        """Those that Suricata has raised since the last call, up to the latest 1,000."""
+        return [alert for each in self.instances.values() for alert in each.observer.take_alerts()]
+
+    def capture(self, at: str = "source") -> Capture:
+        """Begins a capture at "source", "destination", "VNF:in", "VNF:out" or a link "A-B"."""
+        with self.locked():
+            placed = self.placement
+            paths = [placed.path, *placed.backups, *placed.replies] if placed else []
+            known = points(self.running, self._lab.emulator.network, paths)
+            if at not in known:
+                raise InputError(
+                    f"chain {self.id!r} has no point {at!r}; choose from {', '.join(known)}"
+                )
+            return Capture(self.running, known[at], self._lab.warn)
+
+    def replay(
+        self,
+        capture: str | Path | bytes,
+        speed: float = 1,
+        within_s: float = math.inf,
+        give_up: Callable[[], bool] = lambda: False,
+    ) -> Replayed:
+        """Plays a pcap or pcapng, given as a file or its content, between the chain's two ends."""
+        content = capture if isinstance(capture, bytes) else read_bytes(Path(capture), MAX_BYTES)
+        with self.locked():
+            if not self._replaying.acquire(blocking=False):
+                raise InputError(f"chain {self.id!r} is replaying a capture already")
+        try:
+            return replay(self.running, content, speed, within_s, give_up)
+        finally:
+            self._replaying.release()
 
     def kill_vnf(self, vnf: str | int) -> None:
         """Kills a VNF, given by its name or by its place from 0."""

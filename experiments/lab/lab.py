@@ -17,6 +17,7 @@ from detsfc.experiments.lab.chain import Chain, arm_label
 from detsfc.experiments.lab.control import Control
 from detsfc.experiments.lab.journal import Journal
 from detsfc.experiments.lab.preparing import requests_for
+from detsfc.experiments.lab.real_image import prepare_real
 from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.lab.supervisor import Supervisor
 from detsfc.experiments.results.folder import new_folder
@@ -33,8 +34,8 @@ from detsfc.testbed.host.commands import wait_for
 from detsfc.testbed.network.cross_traffic import CrossTraffic
 from detsfc.testbed.network.namespace import Namespace
 from detsfc.testbed.network.network import in_parallel
+from detsfc.testbed.pcap.files import pcap
 from detsfc.testbed.probing.calibration import Calibration
-from detsfc.testbed.probing.packet import pcap
 
 _COLLECT_PERIOD_S = 0.25
 
@@ -102,6 +103,7 @@ class Lab:
         vnfs = self.scenario.model.chain_of(request)
         if protect:
             check_protectable(vnfs)
+        prepare_real(self.scenario.model.chain_of(request), self.emulator.runtime.name, self._say)
         # The copy's identity tells this chain's runs from those of others with its id.
         request, arm = checked_copy(request), Arm(spec_of(algorithm), guard, hold, protect)
         label, budget_ms = label or arm_label(arm, reserved), self.scaling.ms(request.latency_ms)

@@ -11,11 +11,13 @@ from typing import Any
 from detsfc.controller.client import Deployment
 from detsfc.errors import InputError
 from detsfc.experiments.scenario.schema import Scenario
+from detsfc.model import REAL_KINDS, Vnf
 from detsfc.stages import Stage, of_kind
 from detsfc.testbed.network.network import Fibre
 from detsfc.testbed.probing.calibration import Calibration
 from detsfc.testbed.specs import ChainSpec, VnfSpec
 from detsfc.topology import Link, Topology
+from detsfc.vnfs.real import image_options
 
 
 class Scaling:
@@ -25,7 +27,18 @@ class Scaling:
     def __init__(self, scenario: Scenario) -> None:
         self._model, self._emulation = scenario.model, scenario.emulation
         self.time_scale = scenario.emulation.time_scale
-        self.options = {name: _with_source(each) for name, each in scenario.vnf_options.items()}
+        real = {name for name, vnf in self._model.catalogue.items() if vnf.kind in REAL_KINDS}
+        self.options = {
+            name: each if name in real else _with_source(each)
+            for name, each in scenario.vnf_options.items()
+        }
+
+    def program(self, vnf: Vnf) -> tuple[str, dict[str, Any]]:
+        """The kind and options that it runs with. To the testbed a real function is an image."""
+        options = self.options.get(vnf.name, {})
+        if vnf.kind in REAL_KINDS:
+            return "image", image_options(vnf.kind, options)
+        return vnf.kind, options
 
     def ms(self, model_ms: float) -> float:
         return model_ms * self.time_scale
@@ -60,12 +73,11 @@ class Scaling:
             vnfs.append(
                 VnfSpec(
                     services[index].name,
-                    vnf.kind,
-                    self.options.get(vnf.name, {}),
+                    *self.program(vnf),
                     placement.nodes[index],
                     placement.cores[index],
                     request.memory_gb / len(services),
-                    self.ms(services[index].modeled_ms),
+                    0 if self._emulation.service == "real" else self.ms(services[index].modeled_ms),
                     per_link_ns,
                     self._emulation.service == "paced",
                     pinned,

@@ -11,6 +11,7 @@ from detsfc.experiments.lab.capacity import check_host
 from detsfc.experiments.lab.control import Control
 from detsfc.experiments.lab.images import prepare_images
 from detsfc.experiments.lab.lab import Lab
+from detsfc.experiments.lab.real_image import prepare_real
 from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.results.measurement import Measurement
 from detsfc.experiments.scenario.schema import Scenario
@@ -100,6 +101,8 @@ def _prepare_host(
     measurement.warnings += check_host(scenario, topology, len(requests), budgets_ms)
     prepare_host(say, docker=scenario.emulation.runtime != "process")
     prepare_images(scenario, say)
+    vnfs = (vnf for request in requests for vnf in scenario.model.chain_of(request))
+    prepare_real([*scenario.model.chain, *vnfs], scenario.emulation.runtime, say)
     for note in topology.notes:
         say(f"note: {note}")
     for warning in measurement.warnings:

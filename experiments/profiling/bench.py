@@ -45,7 +45,7 @@ class Lane:
         self, sender: socket.socket, receiver: socket.socket, instance: Instance | None
     ) -> None:
         self._sender, self._receiver, self._instance = sender, receiver, instance
-        self._name = f"VNF {instance.spec.name}" if instance else "a bare veth"
+        self.name = f"VNF {instance.spec.name}" if instance else "a bare veth"
         self._pause_s = _LEAST_PAUSE_S
 
     def burst(self, frames: Sequence[bytes], patience_s: float) -> Burst:
@@ -74,7 +74,7 @@ class Lane:
         while not self.burst([frame], patience_s).received:
             if time.monotonic() > deadline:
                 raise DetsfcError(
-                    f"{self._name} forwarded none of the test's UDP packets "
+                    f"{self.name} forwarded none of the test's UDP packets "
                     f"in {_LIVE_WITHIN_S:.0f} s, so it cannot be timed"
                 )
             patience_s = min(patience_s * 1.5, 2)
@@ -82,7 +82,7 @@ class Lane:
 
     def check(self) -> None:
         if self._instance and (fault := self._instance.fault()):
-            raise DetsfcError(f"{self._name} {fault}")
+            raise DetsfcError(f"{self.name} {fault}")
 
     def _arrivals(self) -> list[int]:
         frames = waiting_frames(self._receiver, 1 << 16)

@@ -3,7 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from detsfc.errors import DetsfcError
@@ -72,43 +72,59 @@ def profile(
     scenario: Scenario, vnfs: Sequence[Vnf], seconds: float, say: Callable[[str], None]
 ) -> tuple[str, list[Profile]]:
     """The runtime's name, and the profile of each VNF, which is timed for about ``seconds``."""
-    options, profiles = Scaling(scenario).options, []
+    scaling, model, profiles = Scaling(scenario), scenario.model, []
     with (
         claim() as (owner, _),
         open_runtime(owner, scenario.emulation.runtime, say) as runtime,
         open_bench(owner, runtime) as bench,
-        bench.lane(None) as bare,
-        bench.lane(_spec(Vnf("idle", "python"), _IDLE)) as idle,
+        bench.lane(None) as bare_lane,
+        bench.lane(bare_spec("idle", "python", _IDLE)) as idle_lane,
     ):
         for vnf in vnfs:
             say(f"Timing {vnf.name}")
-            with bench.lane(_spec(vnf, options.get(vnf.name, {}))) as lane:
-                found = _time(bench, vnf, (lane, idle, bare), scenario.model, seconds)
-            profiles.append(replace(found, idle=None) if vnf.kind == "image" else found)
+            spec = bare_spec(vnf.name, *scaling.program(vnf))
+            with bench.lane(spec) as lane:
+                lanes = lane, idle_lane, bare_lane
+                frames = profile_burst(bench, spec, lanes, model.packet_bytes)
+                own, idle, bare = time_bursts(bench, lanes, frames, seconds)
+            idle_cost = None if spec.foreign else cost_of(idle, bare, model)
+            profiles.append(Profile(vnf, cost_of(own, bare, model), idle_cost))
     return runtime.name, profiles
 
 
-def _spec(vnf: Vnf, options: dict[str, Any]) -> VnfSpec:
+def bare_spec(name: str, kind: str, options: dict[str, Any]) -> VnfSpec:
     """With no modeled time, it does its function and nothing more."""
-    return VnfSpec(vnf.name, vnf.kind, options, "", 1, _MEMORY_GB, service_ms=0, ns_per_byte=0)
+    return VnfSpec(name, kind, options, "", 1, _MEMORY_GB, service_ms=0, ns_per_byte=0)
 
 
-def _time(bench: Bench, vnf: Vnf, lanes: Sequence[Lane], model: Model, seconds: float) -> Profile:
-    """The lanes take turns, so that a change in the host's speed meets all alike."""
-    frames = frames_for(vnf.kind, model.packet_bytes, _MAX_BURST)
+def profile_burst(
+    bench: Bench, spec: VnfSpec, lanes: Sequence[Lane], packet_bytes: int
+) -> list[bytes]:
+    """Waits until the lanes work, and returns the frames to profile the first with."""
+    frames = frames_for(spec.kind, packet_bytes, _MAX_BURST)
     for lane in lanes:
         lane.await_first(frames[0])
+    with bench.sending():
+        return frames[: max(_LONGEST_BURST_NS // _lone_ns(lanes[0], frames), 1)]
+
+
+def time_bursts(
+    bench: Bench, lanes: Sequence[Lane], frames: Sequence[bytes], seconds: float
+) -> list[Sequence[Burst]]:
+    """Of each lane. They take turns, so that a change in the host's speed meets all alike."""
     rounds: list[list[Burst]] = []
     with bench.sending():
-        lone = [lanes[0].burst([frame], 8 * _PATIENCE_S) for frame in frames[:3]]
-        lone_ns = min((burst.elapsed_ns for burst in lone if burst.received), default=1)
-        frames = frames[: max(_LONGEST_BURST_NS // max(lone_ns, 1), 1)]
-        patience_s = _PATIENCE_S + 4 * len(frames) * lone_ns / 1e9
+        patience_s = _PATIENCE_S + 4 * len(frames) * _lone_ns(lanes[0], frames) / 1e9
         deadline = time.monotonic() + seconds
         while len(rounds) <= _LEAST_BURSTS or time.monotonic() < deadline:
             rounds.append([lane.burst(frames, patience_s) for lane in lanes])
     lanes[0].check()
-    own, idle, bare = zip(*rounds[1:], strict=True)  # The first round warms the caches.
-    if sum(burst.received > 0 for burst in own) < 2:
-        raise DetsfcError(f"VNF {vnf.name} forwarded too few of the test's packets to be timed")
-    return Profile(vnf, cost_of(own, bare, model), cost_of(idle, bare, model))
+    del rounds[0]  # It warmed the caches.
+    if sum(bursts[0].received > 0 for bursts in rounds) < 2:
+        raise DetsfcError(f"{lanes[0].name} forwarded too few of the test's packets to be timed")
+    return list(zip(*rounds, strict=True))
+
+
+def _lone_ns(lane: Lane, frames: Sequence[bytes]) -> int:
+    lone = [lane.burst([frame], 8 * _PATIENCE_S) for frame in frames[:3]]
+    return max(min((burst.elapsed_ns for burst in lone if burst.received), default=1), 1)

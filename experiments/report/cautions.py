@@ -12,10 +12,14 @@ _SYNTHETIC = (
 _SERVICES = {
     "compute": _SYNTHETIC.format("burns CPU", "the network, pinning and contention"),
     "paced": _SYNTHETIC.format("waits", "the network and the control plane"),
-    "real": "Service time is real: no work was added to the VNFs' own, so this run also tests the "
-    "model of CPU time.",
+    "real": "Service time is real: no work was added to the VNFs' own. Eq. 10 prices a whole frame "
+    "of traffic, and a real function takes each packet as it comes, so the two need not agree.",
 }
-_SERVICES_IN_SHORT = {"compute": "synthetic service time", "paced": "synthetic service time, paced"}
+_SERVICES_IN_SHORT = {
+    "compute": "synthetic service time",
+    "paced": "synthetic service time, paced",
+    "real": "real service time",
+}
 
 
 def failures(results: Results) -> list[str]:

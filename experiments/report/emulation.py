@@ -1,5 +1,6 @@
 """Puts the report of an emulated run together."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from itertools import pairwise
@@ -52,6 +53,7 @@ def write_report(run: StoredRun, folder: Path, topic: Topic) -> Path:
         host_statement=host_statement(results),
         table=topic.table(results),
         stage_rows=_stage_rows(results),
+        rule_rows=_rule_rows(results),
         colours={arm.name: style.colour(index) for index, arm in enumerate(results.arms)},
         drawings=drawings,
         drawn_singly=drawn_singly(results),
@@ -73,6 +75,17 @@ def _figures(run: StoredRun, topic: Topic) -> list[tuple[str, Figure]]:
     if run.probed:
         figures.append(("timeline", timeline_figure(run)))
     return figures
+
+
+def _rule_rows(results: Results) -> Counter[tuple[str, str, str]]:
+    """What the real functions counted, by chain, VNF and rule."""
+    rows: Counter[tuple[str, str, str]] = Counter()
+    for chain in results.accepted():
+        for vnf, counters in chain.counters.items():
+            for name, count in counters.items():
+                if name.startswith(("alert: ", "rule: ")) and isinstance(count, int):
+                    rows[chain.id, vnf, name] += count
+    return rows
 
 
 def _stage_rows(results: Results) -> list[_StageRow]:

@@ -17,7 +17,7 @@ from detsfc.experiments.scenario.settings import (
     tables,
     types_of,
 )
-from detsfc.model import DEFAULT_CHAIN, MAX_VNFS, Vnf
+from detsfc.model import DEFAULT_CHAIN, MAX_VNFS, REAL_CHAIN, REAL_KINDS, Vnf
 from detsfc.reading.limits import MAX_SCENARIO_BYTES, Range
 from detsfc.reading.record import Record
 from detsfc.reading.suggestion import quote, suggest
@@ -31,6 +31,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "firewall": {"rules": _WORDS},
     "ids": {"signatures": _WORDS},
     "python": {"file": Annotated[str, existing_file], "class": str, "options": dict[str, Any]},
+    "nftables": {"rules": _WORDS, "file": Annotated[str, existing_file]},
+    "suricata": {"rules": _WORDS, "file": Annotated[str, existing_file]},
     "image": {
         "image": str,
         "dockerfile": Annotated[str, existing_file],
@@ -46,7 +48,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 _REQUIRED = {"python": ("file", "class", "cycles_per_bit"), "image": ("image", "cycles_per_bit")}
 _MAX_FILE_BYTES = 256 << 20
-_CYCLES_PER_BIT = {vnf.kind: vnf.cycles_per_bit for vnf in DEFAULT_CHAIN}
+_MAX_RULE_BYTES = 64 << 10
+_CYCLES_PER_BIT = {vnf.kind: vnf.cycles_per_bit for vnf in (*DEFAULT_CHAIN, *REAL_CHAIN)}
 
 
 def read_vnfs(
@@ -88,7 +91,7 @@ def _read_vnf(table: dict[str, Any], place: Place) -> tuple[Vnf, dict[str, Any]]
     name = Record(str(place), {"name": kind} | values).name("name")
     cycles_per_bit = values.get("cycles_per_bit") or _CYCLES_PER_BIT[kind]
     try:
-        vnf = Vnf(name, kind, cycles_per_bit, values.get("symmetric", False))
+        vnf = Vnf(name, kind, cycles_per_bit, values.get("symmetric", kind in REAL_KINDS))
     except InputError as error:
         raise (place / "symmetric").error(str(error)) from None
     options: dict[str, Any] = {
@@ -98,6 +101,8 @@ def _read_vnf(table: dict[str, Any], place: Place) -> tuple[Vnf, dict[str, Any]]
     }
     if kind == "python":
         _check_python(options, place)
+    if kind in REAL_KINDS:
+        _check_rules(options, place)
     if kind == "image":
         _check_image(options, place)
     try:
@@ -124,6 +129,17 @@ def _check_python(options: dict[str, Any], place: Place) -> None:
     if options["class"] not in classes:
         hint = suggest(options["class"], classes) if classes else "it defines none"
         raise (place / "class").error(f"{path} has no class {quote(options['class'])}; {hint}")
+
+
+def _check_rules(options: dict[str, Any], place: Place) -> None:
+    """Their syntax is left to the program, which names a bad rule when it starts."""
+    listed = "".join(options.get("rules", ())).encode()
+    if len(listed) > _MAX_RULE_BYTES:
+        raise (place / "rules").error("there are too many for a list; put them in a 'file'")
+    if b"\0" in listed:
+        raise (place / "rules").error("a rule cannot hold a null character")
+    if "file" in options and b"\0" in read_bytes(Path(options["file"]), _MAX_FILE_BYTES):
+        raise (place / "file").error(f"{options['file']} is not plain text; save it as UTF-8")
 
 
 def _check_image(options: dict[str, Any], place: Place) -> None:

@@ -87,6 +87,8 @@ def _as_written(value: Any) -> Any:
 def _consistent(scenario: Scenario, place: Place) -> Scenario:
     """Checks what no key shows alone."""
     workload = scenario.workload
+    if scenario.emulation.service == "real" and scenario.emulation.time_scale != 1:
+        raise (place / "emulation").error("a time scale cannot stretch the work of real service")
     if (arrivals := workload.peak_rate * workload.duration) > MAX_ARRIVALS_PER_EPOCH:
         raise (place / "workload").error(
             f"peak_rate times duration is {arrivals:,.0f}, above the limit of "

@@ -65,7 +65,7 @@ class Arm:
 class Emulation:
     """How the model is emulated."""
 
-    service: Literal["compute", "paced"] = "compute"
+    service: Literal["compute", "paced", "real"] = "compute"
     runtime: Literal["auto", "docker", "process"] = "auto"
     datapath: Literal["auto", "kernel", "xdp", "userspace"] = "auto"
     controller: Literal["os-ken", "ryu"] = "os-ken"

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from detsfc.errors import DetsfcError
 from detsfc.testbed.containers import readiness
 from detsfc.testbed.containers.interfaces import has_unfiltered_bridge
+from detsfc.testbed.containers.observers import Observer, observer
 from detsfc.testbed.containers.processes import Priority
 from detsfc.testbed.containers.programs import Program, Programs
 from detsfc.testbed.containers.sandboxes import DockerRuntime
@@ -50,6 +51,9 @@ class Foreign:
             self._notes.append(_HOGS)
         if has_unfiltered_bridge(self._namespace):
             self._notes.append(_UNFILTERED)
+
+    def observer(self) -> Observer:
+        return observer(self._options.get("real"), self._client, self.sandbox)
 
     def notes(self) -> list[str]:
         """Warnings, each to follow the VNF's name."""

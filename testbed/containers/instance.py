@@ -12,6 +12,7 @@ from detsfc.errors import DetsfcError
 from detsfc.testbed.containers import interfaces
 from detsfc.testbed.containers.foreign import Foreign
 from detsfc.testbed.containers.interfaces import INLET, OUTLET
+from detsfc.testbed.containers.observers import Observer
 from detsfc.testbed.containers.programs import Program, Programs
 from detsfc.testbed.containers.sandboxes import Sandbox
 from detsfc.testbed.network.namespace import Namespace, veth
@@ -29,6 +30,7 @@ class Instance:
         self.spec, self.index, self.cpus = spec, index, list(cores)
         self.sandboxes: list[Sandbox] = []
         """The last does the work. A foreign image has its proxy before it."""
+        self.observer = Observer()
         self._tag = tag
         self._foreign: Foreign | None = None
         self._program: Program | None = None
@@ -69,6 +71,7 @@ class Instance:
                 self._foreign = Foreign(programs, program, spec, self.cpus)
                 self.sandboxes.append(self._foreign.sandbox)
                 self._foreign.await_ready(lambda: program.caller.call("fault"))
+                self.observer = self._foreign.observer()
             except DetsfcError as error:
                 raise DetsfcError(f"VNF {spec.name} could not start: {error}") from None
 
@@ -98,9 +101,11 @@ class Instance:
             return {}, []
         answer = self._program.caller.call("take_counters")
         notes = self._foreign.notes() if self._foreign else []
-        return answer["counters"], answer["errors"] + notes
+        counters = answer["counters"] | self.observer.take_counters()
+        return counters, [*answer["errors"], *notes, *self.observer.notes]
 
     def release(self) -> None:
+        self.observer.close()
         if self._foreign:
             self._foreign.release()
         for sandbox in self.sandboxes:

@@ -1,19 +1,15 @@
 """The probe as a scapy layer. The prober only fills in its sequence number and timestamp."""
 
-import io
 import logging
 import random
 import socket
-from collections.abc import Iterable
 from typing import Any, ClassVar
 
 logging.getLogger("scapy").setLevel(logging.ERROR)  # It warns of the host's routes at import.
 
-from scapy.data import DLT_RAW_ALT  # noqa: E402
 from scapy.fields import IntField, LongField, StrFixedLenField  # noqa: E402
 from scapy.layers.inet import IP, UDP  # noqa: E402
 from scapy.packet import Packet, bind_layers  # noqa: E402
-from scapy.utils import RawPcapWriter  # noqa: E402
 
 from detsfc.testbed.endpoints import PROBE_PORT  # noqa: E402
 from detsfc.vnfs.matching import PROBE_MAGIC  # noqa: E402
@@ -53,14 +49,3 @@ def identify(packet: bytes) -> tuple[int, int, int] | None:
         return None
     probe = Probe(packet[_HEADER_BYTES:])
     return probe.chain, probe.sequence, probe.timestamp_ns
-
-
-def pcap(packets: Iterable[tuple[int, bytes]]) -> bytes:
-    """A capture file of IP packets, each with the instant at which it was received."""
-    file = io.BytesIO()
-    writer = RawPcapWriter(file, linktype=DLT_RAW_ALT, nano=True)
-    writer.write_header(None)
-    for received_ns, data in sorted(packets):
-        seconds, nanoseconds = divmod(received_ns, 1_000_000_000)
-        writer.write_packet(data, sec=seconds, usec=nanoseconds)
-    return file.getvalue()

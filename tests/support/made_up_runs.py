@@ -129,6 +129,13 @@ FINDINGS = {
         ]
     },
     "jitter": {},
+    "real": {
+        "frames": [
+            {"vnf": "<ips>", "rate_mbps": 12, "packet_bytes": size, "packets": 15_000 // size}
+            | {"modeled_ms": 0.2, "measured_ms": ms}
+            for size, ms in ((128, 0.7), (256, None), (512, 0.2))
+        ]
+    },
     "pinning": {},
     "congestion": {
         "cross_traffic": [{"arm": "spread", "link_mbps": 10, "offered_mbps": 15, "carried_mbps": 9}]

@@ -1,7 +1,11 @@
 """``detsfc chains``: works with the chains of a running demo."""
 
+import contextlib
+import itertools
 import json
+import sys
 from enum import Enum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -37,6 +41,8 @@ def register(app: typer.Typer) -> None:
     chains.command()(add)
     chains.command()(remove)
     chains.command("exec")(execute)
+    chains.command()(capture)
+    chains.command()(replay)
     app.add_typer(chains, name="chains")
 
 
@@ -128,6 +134,61 @@ def execute(
     from detsfc.experiments.dashboard import executing
 
     raise typer.Exit(executing.execute(id, at is _End.destination, program))
+
+
+def capture(
+    id: _Id,
+    file: Annotated[Path, typer.Argument(help="The pcap to write, or - for standard output.")],
+    at: Annotated[
+        str, typer.Option(help="source, destination, VNF:in, VNF:out, or a link as NODE-NODE.")
+    ] = "source",
+    seconds: Annotated[float, typer.Option(help="End after this time.")] = 3600,
+    count: Annotated[int | None, typer.Option(help="End after so many packets.")] = None,
+    demo: _Demo = None,
+) -> None:
+    """Capture a chain's packets at one point, until Ctrl-C."""
+    from detsfc.experiments.dashboard.client import chain_path
+
+    pieces = _client(demo).stream(chain_path(id, "capture", at=at, seconds=seconds, count=count))
+    header = next(pieces, b"")  # A refusal comes before the file is touched.
+    try:
+        with (
+            contextlib.suppress(KeyboardInterrupt, BrokenPipeError),
+            open(sys.stdout.fileno(), "wb", closefd=False)
+            if str(file) == "-"
+            else file.open("wb") as out,
+        ):
+            typer.echo(f"Capturing at {at} of {id}. Ctrl-C ends it.", err=True)
+            for piece in itertools.chain([header], pieces):
+                out.write(piece)
+                out.flush()
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}") from None
+
+
+def replay(
+    id: _Id,
+    file: Annotated[Path, typer.Argument(help="A pcap or pcapng file.")],
+    speed: Annotated[float, typer.Option(help="Divides the gaps between packets.")] = 1,
+    demo: _Demo = None,
+    as_json: _Json = False,
+) -> None:
+    """Send a capture through a chain, with the chain's addresses in place of its own."""
+    from detsfc.experiments.dashboard.client import chain_path
+    from detsfc.experiments.dashboard.limits import MAX_REPLAY_BYTES
+    from detsfc.reading.text import read_bytes
+
+    content = read_bytes(file, MAX_REPLAY_BYTES)
+    done = _client(demo).call("POST", chain_path(id, "replay", speed=speed), content)
+    if as_json:
+        typer.echo(json.dumps(done, indent=1))
+        return
+    typer.echo(
+        "{arrived:,} of {sent:,} packets and {replies_arrived:,} of {replies_sent:,} replies "
+        "came through, in {seconds:.1f} s.".format(**done)
+    )
+    for what, count in done["skipped"].items():
+        typer.echo(f"Left out: {count:,} {what}.")
 
 
 def _client(address: str | None) -> "Client":

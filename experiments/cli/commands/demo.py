@@ -26,6 +26,9 @@ def demo(
     chains: Annotated[
         int | None, typer.Option(min=0, help="How many chains to open with. Default: 4.")
     ] = None,
+    real: Annotated[
+        bool, typer.Option("--real", help="Also open with nftables > suricata > nat, as 'real'.")
+    ] = False,
     seed: Annotated[int | None, typer.Option(help="Of those chains. Default: 1.")] = None,
     algorithm: Annotated[
         list[str] | None,
@@ -77,6 +80,8 @@ def demo(
     )
     measurement = preparing.new_measurement("demo", settings)
     opening = [] if chains == 0 else preparing.requests_for(settings, measurement, chains)
+    if real:
+        opening.append(preset.real_request(preparing.requests_for(settings, measurement, 1)[0]))
     preset.check_opening(opening)
     require_root()
     from detsfc.experiments.dashboard import server

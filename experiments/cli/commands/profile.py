@@ -1,7 +1,6 @@
 """``detsfc profile``: measures what each VNF of a chain really costs."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +10,7 @@ import typer
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.report.console import say
 from detsfc.experiments.scenario.schema import Scenario
-from detsfc.model import Vnf
+from detsfc.model import Model, Vnf
 
 if TYPE_CHECKING:
     from detsfc.experiments.profiling.costs import Profile
@@ -33,7 +32,7 @@ def profile(
         typer.Argument(metavar="[SCENARIO]", help="A TOML file. Default: the built-in chain."),
     ] = None,
     vnf: Annotated[
-        list[str] | None, typer.Option(help="The name of a VNF to measure. Default: all.")
+        list[str] | None, typer.Option(help="The name of a VNF to measure. Default: the chain's.")
     ] = None,
     packet_bytes: Annotated[
         int | None, typer.Option(help="The size of the packets. Default: the scenario's.")
@@ -50,16 +49,18 @@ def profile(
         raise InputError(f"--seconds must be above 0 and at most {_MAX_SECONDS}, not {seconds:g}")
     scenario = Scenario() if file is None else load_scenario(file)
     scenario = override(scenario, packet_bytes=packet_bytes, runtime=runtime)
-    chosen = _chosen(scenario.model.chain, vnf)
+    chosen = _chosen(scenario.model, vnf)
     names = {each.name for each in chosen}
     options = {name: each for name, each in scenario.vnf_options.items() if name in names}
     scenario = replace(scenario, vnf_options=options)
     prepare_host(say, docker=scenario.emulation.runtime != "process")
     from detsfc.experiments.lab.images import prepare_images
+    from detsfc.experiments.lab.real_image import prepare_real
     from detsfc.experiments.profiling import costs as profiling
     from detsfc.testbed.host.ownership import interruptible
 
     prepare_images(scenario, say)
+    prepare_real(chosen, scenario.emulation.runtime, say)
     try:
         with interruptible():
             used, profiles = profiling.profile(scenario, chosen, seconds, say)
@@ -82,14 +83,14 @@ def profile(
         _print_table(document)
 
 
-def _chosen(chain: Sequence[Vnf], names: list[str] | None) -> list[Vnf]:
+def _chosen(model: Model, names: list[str] | None) -> list[Vnf]:
     from detsfc.reading.suggestion import quote, suggest
 
-    known = [vnf.name for vnf in chain]
+    known = model.catalogue
     for name in names or ():
         if name not in known:
-            raise InputError(f"--vnf: the chain has no VNF {quote(name)}; {suggest(name, known)}")
-    return [vnf for vnf in chain if not names or vnf.name in names]
+            raise InputError(f"--vnf: there is no VNF {quote(name)}; {suggest(name, known)}")
+    return [known[name] for name in dict.fromkeys(names)] if names else list(model.chain)
 
 
 def _entry(found: "Profile") -> dict[str, Any]:

@@ -6,7 +6,7 @@ import { act, change, store, tell } from "./store.js";
 
 const NOISY = 0.02;
 const TONES = {
-  bad: ["rejected", "failed", "link-down", "switch-down", "vnf-down", "controller-down", "error"],
+  bad: ["rejected", "failed", "link-down", "switch-down", "vnf-down", "controller-down", "error", "alert"],
   good: ["running", "restored", "protected", "link-up", "switch-up", "vnf-up", "started", "saved"],
   fair: ["rerouted", "moved", "exposed", "hog-on", "cross-traffic", "warning"],
 };
@@ -20,7 +20,7 @@ export function testbed() {
     topology,
     `${nodes.length} switches`,
     facts.runtime === "docker" ? "Docker" : "no containers",
-    facts.service === "paced" && "paced",
+    facts.service !== "compute" && `${facts.service} service`,
     facts.rate_scale !== 1 && `rates × ${brief(facts.rate_scale)}`,
     facts.time_scale !== 1 && `time × ${brief(facts.time_scale)}`,
   ]

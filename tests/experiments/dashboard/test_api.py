@@ -4,12 +4,14 @@ import csv
 import json
 import os
 import pwd
+import signal
 import subprocess
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import captures
 import httpx
 import psutil
 import pytest
@@ -222,6 +224,31 @@ def test_a_student_pings_through_a_chain_without_becoming_root(web):
     assert " 1 received" in done.stdout
     least_ms = float(done.stdout.rpartition("= ")[2].split("/")[0])
     assert least_ms > 0.9 * sum(s["modeled_ms"] for s in chain_of(web, "main")["stages"][1::2])
+
+
+@pytest.mark.tshark
+def test_the_commands_capture_what_they_replay(web, folder):
+    (folder / "visit.pcap").write_bytes(
+        captures.on_ethernet(captures.web_visit("/x", body=bytes(17_000)))
+    )
+    words = command("chains", "capture", "main", "-", "--at", "A-B")
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as capturing:
+        assert b"Capturing" in capturing.stderr.readline()
+        replayed = detsfc("chains", "replay", "main", folder / "visit.pcap")
+        content = b""
+        while b"GET /x" not in content:
+            content += os.read(capturing.stdout.fileno(), 1 << 20)
+        capturing.send_signal(signal.SIGINT)
+        content += capturing.stdout.read()
+    assert capturing.returncode == 0
+    assert "4 of 4 packets and 13 of 13 replies came through" in replayed.stdout
+    assert captures.tshark(content, "http.request", "http.request.uri") == [("/x",)]
+    two = web.get("/api/capture/main", params={"at": "ids:in", "count": 2})
+    assert captures.tshark(two.content, "", "udp.dstport") == [("47000",)] * 2
+    refused = detsfc("chains", "capture", "main", folder / "visit.pcap", "--at", "/etc/passwd")
+    assert refused.returncode == 2 and "no point" in refused.stderr
+    assert (folder / "visit.pcap").stat().st_size > 17_000
+    assert "neither a pcap" in web.post("/api/replay/main", content=b"/etc/passwd").text
 
 
 def test_saving_gives_an_ordinary_result_folder_with_a_row_for_each_condition(web, folder):

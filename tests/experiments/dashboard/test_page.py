@@ -2,8 +2,9 @@
 
 import subprocess
 
+import captures
 import pytest
-from demos import MARKUP, network_file, until
+from demos import MARKUP, network_file, until, wish
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 
@@ -192,6 +193,13 @@ def test_rules_that_could_not_be_read_are_asked_for_again(page):
     page.shows("#notice", "does not answer")
     page.browser.execute_cdp_cmd("Network.setBlockedURLs", {"urls": []})
     page.shows(".rules", "push_vlan")
+
+
+def test_an_alert_of_suricata_appears_in_the_log(demo, page):
+    assert demo.api.call("POST", "/chains", wish("ips", chain=["suricata"]))["accepted"]
+    demo.api.call("POST", "/replay/ips", captures.on_ethernet(captures.web_visit("/forbidden")))
+    page.shows("#events .bad", "Suricata in ips: Forbidden page")
+    demo.api.call("DELETE", "/chains/ips")
 
 
 def test_a_restarted_controller_takes_few_lines_of_the_log(page):

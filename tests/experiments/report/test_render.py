@@ -103,6 +103,7 @@ def test_the_distribution_crosses_the_budget_at_the_share_on_time(report):
     [
         ("load", "Carried (Mbit/s)"),
         ("jitter", "Data rate (Mbit/s)"),
+        ("real", "Packet size (bytes)"),
         ("pinning", "Latency (% of budget)"),
         ("congestion", "Cross traffic (Mbit/s)"),
         ("tidal", "Time into the replay (s)"),
