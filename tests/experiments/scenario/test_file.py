@@ -96,6 +96,42 @@ def test_own_vnfs_join_the_chain_without_being_run(load, tmp_path):
     assert stored["model"]["chain"][0]["rules"] == ["deny icmp"]
 
 
+def test_an_image_takes_variables_files_and_a_dockerfile(load, tmp_path):
+    scenario = load(
+        f"{VNF}kind = 'image'\ncycles_per_bit = 2\ndockerfile = 'vnf.py'\nmode = 'Route'\n"
+        "symmetric = true\nenvironment = { Port = 80, on = true }\nfiles = { '/Etc/x' = 'vnf.py' }"
+    )
+    options, file = scenario.vnf_options["image"], str(tmp_path / "vnf.py")
+    assert scenario.model.chain == (Vnf("image", "image", 2, symmetric=True),)
+    assert options.pop("image").startswith("detsfc-built:")
+    assert options == {
+        "dockerfile": file,
+        "mode": "route",
+        "environment": {"Port": "80", "on": "true"},
+        "files": {"/Etc/x": file},
+    }
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("mode = 'router'", "mode: 'router' is not known; did you mean 'route'?"),
+        ("environment = { 'A=B' = 'c' }", "'A=B' is not the name of a variable"),
+        ("environment = { A = [1] }", "environment.A: must be a text, a number"),
+        ("files = { 'vnf.py' = '/etc/x' }", "a whole path in the container and then your file"),
+        ("files = { '/etc/' = 'vnf.py' }", "a whole path in the container"),
+        ("files = { '/dev/x' = 'vnf.py' }", "Docker would hide '/dev/x'"),
+        ("files = { '/etc/x' = 'vfn.py' }", "vnf.py?"),
+        ("ready = []", "ready: it is empty"),
+        ("ready_within_s = 5", "it needs 'ready' or 'ready_log'"),
+        (f"{VNF}kind = 'gateway'\nsymmetric = true", "symmetric: gateway does nothing to a reply"),
+    ],
+)
+def test_a_wrong_key_of_an_image_is_named(load, keys, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load(f"{VNF}kind = 'image'\nimage = 'x'\ncycles_per_bit = 2\n{keys}")
+
+
 def test_a_chain_has_up_to_16_vnfs(load):
     vnfs = [f"{VNF}kind = 'ids'\nname = 'ids{number}'\n" for number in range(17)]
     assert len(load("".join(vnfs[:16])).model.chain) == 16

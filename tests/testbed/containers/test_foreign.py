@@ -103,9 +103,9 @@ def passes(chain, port, payload=b"hello"):
     return False
 
 
-def echo_over_tcp(chain, data):
+def echo_over_tcp(chain, port, data):
     """What the destination got, from which address, and what came back of its echo."""
-    with labs.sockets(chain, 80, socket.SOCK_STREAM) as (near, far, address):
+    with labs.sockets(chain, port, socket.SOCK_STREAM) as (near, far, address):
         far.listen()
         near.connect(address)
         peer, (seen, _) = far.accept()
@@ -277,7 +277,7 @@ class TestSymmetric:
 
     def test_tcp_crosses_the_nat_both_ways(self, chain):
         data = random.Random(1).randbytes(200_000)
-        assert echo_over_tcp(chain, data) == (data, router_addresses(chain.tag, 1)[1], data)
+        assert echo_over_tcp(chain, 80, data) == (data, router_addresses(chain.tag, 1)[1], data)
         counters = chain.counters()
         # The Python VNF is nearer the destination, so it sees replies before the NAT does.
         assert counters["both"]["replies to 201"] >= len(data) / 1500
@@ -305,7 +305,7 @@ def test_a_tcp_proxy_makes_a_connection_of_its_own(lab):
     proxy = shell(f'{redirect} && python3 -c "$PROXY"', environment={"PROXY": TCP_PROXY})
     chain, data = add(lab, "nat>gateway", nat=proxy), b"some words " * 50_000
     address = router_addresses(chain.tag, 0)[1]
-    assert echo_over_tcp(chain, data) == (data.upper(), address, data.upper())
+    assert echo_over_tcp(chain, 81, data) == (data.upper(), address, data.upper())
     counters = chain.counters()["nat"]
     assert counters["unmatched"] >= 2 * len(data) / 1500 and not counters.get("over_limit")
     labs.assert_carries(lab, chain)
