@@ -1,7 +1,7 @@
 """The processes of an image: whether they are busy, and their priority.
 
-Real-time VNFs under load leave nothing of a core to a normal process, so an image runs at their
-priority. Unlike them it need not ever make way, so it keeps that priority only while it does.
+Unlike the testbed's own VNFs, an image need not ever make way. So it runs just below them, where
+it cannot hold them up. It joins them if they starve it, and loses real-time priority if it hogs.
 """
 
 import contextlib
@@ -15,8 +15,11 @@ import psutil
 
 from detsfc.testbed.host import cpus
 
+NORMAL = 0
+
 _PERIOD_S = 0.05
-_MOST_SHARE = 0.85
+_STARVED_SHARE, _HOG_SHARE = 0.25, 0.85
+_STARVED_LOOKS, _HOG_LOOKS = 2, 5
 _TICK_S = 1 / os.sysconf("SC_CLK_TCK")
 
 
@@ -25,8 +28,26 @@ def is_asleep(pid: int) -> bool:
     return not any(fields[0] in ("R", "D") for fields in _stats(pid, "[0-9]*/task/*/stat"))
 
 
+class Policy:
+    """Chooses an image's priority from one look after another. Pure."""
+
+    def __init__(self) -> None:
+        self.priority = cpus.IMAGE
+        self._awake_looks, self._may_rise = 0, True
+
+    def look(self, asleep: bool, share: float) -> int:
+        """``share`` is how much of a core it has used since the last look."""
+        looks = self._awake_looks = 0 if asleep else self._awake_looks + 1
+        if self._may_rise and looks >= _STARVED_LOOKS and share < _STARVED_SHARE:
+            self.priority, self._may_rise = cpus.VNF, False
+        # Even below the VNFs it must rest, or the kernel throttles all that is real-time there.
+        elif share > _HOG_SHARE or (self.priority == cpus.IMAGE and looks >= _HOG_LOOKS):
+            self.priority = NORMAL
+        return self.priority
+
+
 class Priority:
-    """Gives a container real-time priority, and takes it away for good once it hogs a core."""
+    """Keeps all the threads of a container at the priority that a ``Policy`` chooses."""
 
     def __init__(self, pid: int) -> None:
         self.revoked = False
@@ -35,28 +56,28 @@ class Priority:
             self._first = psutil.Process(pid)
             for thread in self._threads():
                 with contextlib.suppress(OSError):
-                    cpus.hurry_vnf(thread)
+                    cpus.hurry_vnf(thread, cpus.IMAGE)
             threading.Thread(target=self._watch, daemon=True).start()
 
     def close(self) -> None:
         self._closed.set()
 
     def _watch(self) -> None:
-        last_s, last_cpu_s = time.monotonic(), self._cpu_s()
+        policy, last_s, last_cpu_s = Policy(), time.monotonic(), self._cpu_s()
         while not self._closed.wait(_PERIOD_S):
-            now_s, cpu_s = time.monotonic(), self._cpu_s()
-            if cpu_s - last_cpu_s > _MOST_SHARE * (now_s - last_s):
-                self._revoke()
-                return
+            before, now_s, cpu_s = policy.priority, time.monotonic(), self._cpu_s()
+            if policy.look(is_asleep(self._pid), (cpu_s - last_cpu_s) / (now_s - last_s)) != before:
+                self._set(policy.priority)
             last_s, last_cpu_s = now_s, cpu_s
 
-    def _revoke(self) -> None:
-        self.revoked = True
+    def _set(self, priority: int) -> None:
+        kind = os.SCHED_FIFO if priority else os.SCHED_OTHER
         for _ in range(2):  # The second round is for what was born during the first.
             with contextlib.suppress(psutil.Error):
                 for thread in self._threads():
                     with contextlib.suppress(OSError):
-                        os.sched_setscheduler(thread, os.SCHED_OTHER, os.sched_param(0))
+                        os.sched_setscheduler(thread, kind, os.sched_param(priority))
+        self.revoked = priority == NORMAL
 
     def _threads(self) -> Iterator[int]:
         """The first process comes before the search for the others, which takes a while."""

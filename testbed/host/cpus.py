@@ -10,7 +10,7 @@ from pathlib import Path
 from detsfc.testbed.host.processors import DEVICES, physical_cores
 
 # Real-time priorities. A frame that is due goes ahead of all but what watches for stalls.
-VNF, NETWORK, FORWARDER, STALL_MONITOR = 1, 10, 20, 30
+IMAGE, VNF, NETWORK, FORWARDER, STALL_MONITOR = 1, 2, 10, 20, 30
 
 _REALTIME = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
 _MAX_VNF_CPUS = 16
@@ -70,15 +70,15 @@ def hurry(pid: int, priority: int) -> bool:
     return True
 
 
-def hurry_vnf(pid: int) -> bool:
-    """Gives a VNF, and all that it starts, the lowest real-time priority, if the host allows."""
+def hurry_vnf(pid: int, priority: int = VNF) -> bool:
+    """Gives a VNF, and all that it starts, a low real-time priority, if the host allows."""
     root, cpus = Path("/sys/fs/cgroup/cpu"), os.sched_getaffinity(pid)
     try:
         if (root / "cpu.rt_runtime_us").exists():
             # Only the top group has real-time runtime. Cpuset and memory are other hierarchies.
             (root / "cgroup.procs").write_text(str(pid))
             pin(pid, cpus)
-        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(VNF))
+        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(priority))
     except OSError:
         return False
     return True

@@ -201,7 +201,7 @@ def test_a_rule_on_a_bridge_works_and_the_modeled_time_is_taken(lab):
     assert warnings(lab) == ""
 
 
-def test_an_images_time_is_in_its_own_stage_and_it_has_the_vnfs_priority(lab):
+def test_an_images_time_is_in_its_own_stage_and_busy_vnfs_do_not_starve_it(lab):
     slow = each_frame(
         "\n    frame = inlet.recv(2048)"
         "\n    __import__('time').sleep(0.03 * (b'DSFC' in frame))"
@@ -210,8 +210,15 @@ def test_an_images_time_is_in_its_own_stage_and_it_has_the_vnfs_priority(lab):
     chain = add(lab, mine=slow)
     labs.assert_carries(lab, chain)
     assert all(end - start > 30e6 for s in chain.run.samples for start, end in s.visits)
-    proxy, image = (os.sched_getscheduler(box.pid) for box in chain.instances[0].sandboxes)
-    assert image == proxy
+    if lab.emulator.programs.may_hurry:
+        proxy, image = (box.pid for box in chain.instances[0].sandboxes)
+        assert os.sched_getparam(image) <= os.sched_getparam(proxy)
+        busy = add(lab, "ids")
+        for instance in busy.instances.values():
+            lab.emulator.runtime.limit(instance.sandboxes[0], chain.instances[0].cpus, 1)
+        with busy.loaded(0.5):
+            labs.assert_carries(lab, chain)
+            assert os.sched_getparam(image) == os.sched_getparam(proxy)
 
 
 @pytest.mark.parametrize(
@@ -246,7 +253,8 @@ def test_an_image_that_floods_later_is_cut_off_and_another_chain_loses_nothing(l
     wait_for(lambda: not lab.collect(), "the probes")
     assert [sample.received_ns is not None for sample in other.run.samples] == [True] * 100
     assert chain.counters()["edge"]["delivered"] < 1000
-    assert os.sched_getscheduler(chain.instances[0].sandboxes[-1].pid) == os.SCHED_OTHER
+    image = chain.instances[0].sandboxes[-1].pid
+    wait_for(lambda: os.sched_getscheduler(image) == os.SCHED_OTHER, "normal priority", 20)
 
 
 def test_an_image_that_forwards_nothing_gets_a_hint(lab, monkeypatch):
