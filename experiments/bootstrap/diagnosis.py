@@ -15,7 +15,7 @@ from detsfc.experiments.bootstrap import apt, host
 from detsfc.experiments.bootstrap.cache import Say, is_root
 from detsfc.experiments.bootstrap.invocation import own_command
 
-_DEFAULT_RUN_GB = 3
+_DEFAULT_RUN_GB = 1.5
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,13 @@
 
 import os
 import resource
+from collections.abc import Sequence
 
 import psutil
 
 from detsfc.errors import InputError
 from detsfc.experiments.scenario.schema import Scenario
-from detsfc.model import REAL_KINDS
+from detsfc.model import REAL_KINDS, Request
 from detsfc.testbed.containers import engine, inotify
 from detsfc.testbed.host.cpus import Cores
 from detsfc.testbed.network.cross_traffic import PACKET_BYTES
@@ -18,10 +19,11 @@ MAX_SWITCHES = 500
 """Each takes two entries of the kernel's neighbour table, which by default holds 1024 in all."""
 
 # Estimates that err on the high side. A container's includes its shim and its share of the engine.
-_BASE_MB, _SWITCH_MB, _SITE_MB = 500, 16, 2
-_VNF_MB = {"process": 12, "docker": 24, "auto": 24}
+_BASE_MB, _SITE_MB = 400, 1
+_SWITCH_MB = {"kernel": 2, "xdp": 1, "userspace": 16}
+_VNF_MB = {"process": 10, "docker": 22, "auto": 22}
 _SAMPLE_KB = 2.5
-_FILES_A_SWITCH, _FILES_A_VNF = 6, 5
+_FILES_A_SWITCH, _FILES_A_VNF = 4, 7
 _TURN_GAP_MS = 0.8
 _LONG_S = 1800
 _MS_A_SWITCH = {"kernel": 0.025, "xdp": 0.025, "userspace": 0.25}
@@ -31,14 +33,15 @@ _LEAST_BUDGET_MS = 2.0
 
 
 def check_host(
-    scenario: Scenario, topology: Topology, chains: int, budgets_ms: list[float]
+    scenario: Scenario, topology: Topology, requests: Sequence[Request], datapath: str
 ) -> list[str]:
     """Raises InputError if the run cannot work, and returns warnings if it will work poorly.
 
-    ``chains`` is the most that may be live at once.
+    All the requests may be live at once.
     """
-    emulation, switches = scenario.emulation, len(topology.nodes)
-    vnfs = chains * len(scenario.model.chain)
+    emulation, switches, chains = scenario.emulation, len(topology.nodes), len(requests)
+    kinds = [vnf.kind for request in requests for vnf in scenario.model.chain_of(request)]
+    vnfs = len(kinds) + sum(kind in ("image", *REAL_KINDS) for kind in kinds)  # With proxies.
     smaller = "Ask for fewer with --chains, or use `detsfc simulate`, which needs no testbed."
     if switches > MAX_SWITCHES:
         raise InputError(
@@ -48,7 +51,7 @@ def check_host(
     if chains > MAX_TAG:
         raise InputError(f"at most {MAX_TAG:,} chains can be live, not {chains:,}. {smaller}")
     probes = chains * len(scenario.arms) * scenario.probes
-    needed_mb = _BASE_MB + switches * _SWITCH_MB + 2 * chains * _SITE_MB
+    needed_mb = _BASE_MB + switches * _SWITCH_MB[datapath] + 2 * chains * _SITE_MB
     needed_mb += vnfs * _VNF_MB[emulation.runtime] + round(probes * _SAMPLE_KB / 1024)
     free_mb = psutil.virtual_memory().available >> 20
     if needed_mb > free_mb:
@@ -64,11 +67,8 @@ def check_host(
             "Raise it with `ulimit -Hn`, or ask for fewer chains."
         )
     if emulation.runtime != "process":
-        # A foreign image has a proxy.
-        _check_inotify(
-            vnfs + chains * sum(vnf.kind in ("image", *REAL_KINDS) for vnf in scenario.model.chain)
-        )
-    return _warnings(scenario, probes, budgets_ms)
+        _check_inotify(vnfs)
+    return _warnings(scenario, probes, [request.latency_ms for request in requests])
 
 
 def _check_inotify(containers: int) -> None:

@@ -19,7 +19,7 @@ from detsfc.model import Request
 from detsfc.testbed.emulator import open_emulator, open_runtime
 from detsfc.testbed.host.description import describe
 from detsfc.testbed.host.ownership import claim, interruptible, uninterrupted
-from detsfc.testbed.network.datapaths import choose_datapath
+from detsfc.testbed.network.datapaths import Datapath, choose_datapath
 
 
 @contextlib.contextmanager
@@ -34,8 +34,7 @@ def started(
     """A lab on the measurement's topology. It fills in the environment as that becomes known."""
     emulation, topology, facts = scenario.emulation, measurement.topology, measurement.environment
     with interruptible(), contextlib.ExitStack() as stack:
-        _prepare_host(scenario, measurement, expect, say)
-        datapath = choose_datapath(emulation.datapath)
+        datapath = _prepare_host(scenario, measurement, expect, say)
         python = ryu_python(say) if emulation.controller == "ryu" else sys.executable
         fibres = Scaling(scenario).fibres(topology)
         owner, swept = stack.enter_context(claim())
@@ -94,12 +93,12 @@ def _prepare_host(
     measurement: Measurement,
     requests: Sequence[Request],
     say: Callable[[str], None],
-) -> None:
+) -> Datapath:
     """Sets the host up, checks that it can carry the requests, and says what is doubtful."""
     topology = measurement.topology
-    budgets_ms = [request.latency_ms for request in requests]
-    measurement.warnings += check_host(scenario, topology, len(requests), budgets_ms)
     prepare_host(say, docker=scenario.emulation.runtime != "process")
+    datapath = choose_datapath(scenario.emulation.datapath)
+    measurement.warnings += check_host(scenario, topology, requests, datapath)
     prepare_images(scenario, say)
     vnfs = (vnf for request in requests for vnf in scenario.model.chain_of(request))
     prepare_real([*scenario.model.chain, *vnfs], scenario.emulation.runtime, say)
@@ -107,3 +106,4 @@ def _prepare_host(
         say(f"note: {note}")
     for warning in measurement.warnings:
         say(f"warning: {warning}")
+    return datapath

@@ -13,6 +13,7 @@ from labs import topology_of
 from detsfc.errors import InputError
 from detsfc.experiments.lab.capacity import check_host, check_probe_rate
 from detsfc.experiments.scenario.schema import Emulation, Scenario
+from detsfc.model import Request
 from detsfc.testbed.containers import engine, inotify
 from detsfc.topologies import load_topology
 
@@ -31,14 +32,22 @@ def host(monkeypatch):
     return host
 
 
-def check(chains=8, budget_ms=10.0, probes=100, topology=METRO, **emulation):
+def check(chains=8, budget_ms=10.0, probes=100, topology=METRO, on="xdp", chain=(), **emulation):
     scenario = Scenario(probes=probes, emulation=Emulation(**emulation))
-    return check_host(scenario, topology, chains, [budget_ms] * chains)
+    request = Request("r", "A1", "A2", 20, 10, 5, 1, budget_ms, chain=chain)
+    return check_host(scenario, topology, [request] * chains, on)
 
 
-def test_the_default_run_fits_two_cores_and_3_gb(host):
-    host.available = 3 << 30
-    assert check() == []
+def test_the_default_run_fits_two_cores_and_1_5_gb_unless_each_switch_has_a_daemon(host):
+    host.available = 1500 << 20
+    assert check() == check(on="kernel") == []
+    with pytest.raises(InputError, match="1,500 MB are free"):
+        check(on="userspace")
+
+
+def test_a_request_with_its_own_chain_counts_with_that():
+    with pytest.raises(InputError, match="320 VNFs"):
+        check(chains=20, chain=("firewall",) * 16)
 
 
 def test_too_little_memory_is_refused_with_advice_that_works():
