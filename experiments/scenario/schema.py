@@ -1,6 +1,6 @@
 """What a scenario can set: each field is a key, with its type, range and default.
 
-settings.py says how a field is read, and docs/scenarios.md explains each key.
+settings.py says how a field is read, and examples/defaults.toml explains each key.
 """
 
 from dataclasses import dataclass, field

@@ -2,6 +2,7 @@ import json
 import re
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from saved_files import saved
@@ -10,6 +11,7 @@ from detsfc import InputError, Model, Vnf, Workload
 from detsfc.experiments.scenario.file import load_scenario, override, scenario_to_dict
 from detsfc.experiments.scenario.schema import Arm, Emulation, Scenario
 from detsfc.experiments.scenario.settings import types_of
+from detsfc.reading.limits import Range
 from detsfc.workload import Service
 
 ROOT = Path(__file__).parents[3]
@@ -33,13 +35,16 @@ def test_the_example_sets_every_constant_to_its_default():
         assert set(types_of(section)) <= shown
 
 
-def test_every_number_has_a_range_and_every_key_is_in_the_manual():
-    manual = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
-    manual_keys = re.findall(r"`\[*(?:\w+\.)?(\w+)\]*`", manual)
+def test_every_number_has_a_range_and_the_example_explains_each_key_with_it():
+    text = DEFAULTS.read_text(encoding="utf-8")
     for section in (Scenario, Arm, Vnf, Service, *SECTIONS.values()):
         for key, hint in types_of(section).items():
-            assert "Range(" in str(hint) or not re.search(r"\b(int|float)\b", str(hint)), key
-            assert key in manual_keys, key
+            limits = [each for each in get_args(hint) if isinstance(each, Range)]
+            assert limits or not re.search(r"\b(int|float)\b", str(hint)), key
+            line = rf"(?m)^(?:# )?{key} = .*# (.+)|^(?:# )?\[+(?:\w+\.)?{key}\]"
+            comments = re.findall(line, text)
+            assert comments, key
+            assert all(any(c.endswith(str(each)) for c in comments) for each in limits), key
 
 
 def test_the_examples_in_the_manual_load(load):
