@@ -19,14 +19,15 @@ the text of `--help`."""
 
 
 def reference() -> str:
-    """Every command with its parameters. One that an earlier command has alike is only named."""
+    """Every command with its parameters. An option that an earlier one shares is only named."""
     first_with: dict[str, str] = {}
     blocks = [_OPENING]
     for name, command in _commands(get_command(_build_app()), ""):
         own, shared = [], dict[str, list[str]]()
         for parameter in command.params:
             line = f"- `{_label(parameter)}`: {_meaning(parameter)}"
-            if (first := first_with.setdefault(line, name)) == name:
+            first = first_with.setdefault(line, name)
+            if first == name or parameter.param_type_name == "argument":
                 own.append(_wrapped(line, indent="  "))
             else:
                 shared.setdefault(first, []).append(f"`{_label(parameter)}`")

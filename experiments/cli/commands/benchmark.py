@@ -25,7 +25,7 @@ def benchmark(
         list[str] | None, typer.Option(help="Another network, for benchmarks that take one.")
     ] = None,
 ) -> None:
-    """Measure the tool against its targets. Those that use the testbed need root."""
+    """Measure the tool itself. Benchmarks that use the testbed need root."""
     if name not in _NAMES:
         raise InputError(f"there is no benchmark {name!r}: choose from {', '.join(_NAMES)}")
     run = importlib.import_module(f"{benchmarks.__name__}.{name}").run

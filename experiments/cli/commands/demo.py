@@ -54,7 +54,7 @@ def demo(
     controller: options.Controller = None,
     rate_scale: Annotated[
         float | None,
-        typer.Option(help="Multiplies every rate. Default: 0.0025.", rich_help_panel=options.PANEL),
+        typer.Option(help="Multiplies every rate. Default: 0.01.", rich_help_panel=options.PANEL),
     ] = None,
     time_scale: options.TimeScale = None,
 ) -> None:

@@ -42,9 +42,7 @@ def run(
         list[str] | None,
         typer.Option(help="One arm for each, in place of the usual three: a name or FILE.py:NAME."),
     ] = None,
-    guard: Annotated[
-        bool, typer.Option("--guard", help="Admit with room for overhead and variation.")
-    ] = False,
+    guard: Annotated[bool, typer.Option("--guard", help="Admit with the safety margin.")] = False,
     hold: Annotated[bool, typer.Option("--hold", help="Use the de-jitter buffer.")] = False,
     protect: Annotated[
         bool, typer.Option("--protect", help="Send each packet over two disjoint paths.")
@@ -69,7 +67,7 @@ def run(
     guard_quantile: Annotated[
         float | None,
         typer.Option(
-            help="The share of probes that the guard covers.", rich_help_panel=options.PANEL
+            help="The share of probes that the margin covers.", rich_help_panel=options.PANEL
         ),
     ] = None,
     pcap: Annotated[bool, typer.Option("--pcap", help="Also save the probes as a pcap.")] = False,
