@@ -71,5 +71,7 @@ def trusted_keyring(hosts: Path, folder: Path) -> Path:
 
 def _extract(suite: str, packages: Sequence[str], keyring: Path, target: Path) -> None:
     """No package's script is run, which these programs do not need."""
-    options = ["--variant=extract", f"--keyring={keyring}", f"--include={','.join(packages)}"]
+    options = ["--variant=extract", f"--include={','.join(packages)}"]
+    # The second, a folder with no key, shuts out apt's own, on which an old mmdebstrap can fail.
+    options += [f"--keyring={keyring}", f"--keyring={target.parent}"]
     run_step(f"fetch Debian's {', '.join(packages)}", ["mmdebstrap", *options, suite, target])

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from detsfc.equations import frame_processing_ms
@@ -77,7 +78,7 @@ def run(lab: Lab, requests: list[Request]) -> None:
         sizes = [size for size in _SIZES if rate_mbps * 125_000 / size <= _MOST_PACKETS_A_SECOND]
         if not sizes:
             continue
-        names = [f"{rate_mbps} Mbit/s of {size} bytes" for size in sizes]
+        names = [f"{size} bytes at {rate_mbps} Mbit/s" for size in sizes]
         names = [f"{steps.name(arm)}, {name}" for name in names] if lab.scenario.arms[1:] else names
         for live in steps.deploy(lab, [replace(request, rate_mbps=rate_mbps)], arm, names[0]):
             for name, size in zip(names, sizes, strict=True):
@@ -112,16 +113,16 @@ def finding(results: Results) -> list[str]:
     sizes = [str(size) for size, its in by_size.items() if abs(_usual(its) - 1) <= _TOLERANCE]
     held = sum(timing.holds for timing in timings)
     sentences = [
-        f"Eq. 10 held to {_TOLERANCE:.0%} for {held} of {len(timings)} frames: "
-        + (f"as a rule with packets of {listing(sizes)} bytes." if sizes else "at no packet size."),
-        f"In the median, a frame took {_course(by_size, 'bytes')} Eq. 10's time.",
+        f"Eq. 10 held to {_TOLERANCE:.0%} for {held} of {len(timings)} frames, "
+        + (f"mostly with packets of {listing(sizes)} bytes." if sizes else "at no packet size."),
+        f"In the median, measured over modeled time was {_course(by_size, 'bytes')}.",
     ]
     profiled = results.scenario.get("model", {}).get("packet_bytes")
     if at_profile := by_size.get(profiled):
         by_rate = _grouped(at_profile, "rate_mbps")
-        sentences[-1] += f" At the profiled size it took {_course(by_rate, 'Mbit/s')} that time."
-    if costs := [_costs(name, its) for name, its in _grouped(timings, "vnf").items() if its[1:]]:
-        sentences.append(f"Eq. 10 charges for bits alone. Measured: {'; '.join(costs)}.")
+        sentences[-1] += f" At the profiled size it was {_course(by_rate, 'Mbit/s')}."
+    if costs := [_costs(name, its) for name, its in _grouped(timings, "vnf").items() if its[3:]]:
+        sentences.append(f"Eq. 10 charges for bits alone. In a fit, {'; '.join(costs)}.")
     if live := _live(results):
         modeled, measured = zip(*live, strict=True)
         sentences.append(
@@ -140,18 +141,17 @@ def finding(results: Results) -> list[str]:
 
 def _course(groups: dict[Any, list[Timing]], unit: str) -> str:
     low, high = min(groups), max(groups)
-    return " and ".join(f"{_usual(groups[at]):.2g} times (at {at:g} {unit})" for at in (low, high))
+    return " and ".join(f"{_usual(groups[at]):.2g} at {at:g} {unit}" for at in (low, high))
 
 
 def _costs(name: str, timings: list[Timing]) -> str:
-    """From the largest frames, where the cost of waking up matters least."""
-    by_size = _grouped(timings, "packet_bytes")
-    if len(by_size) < 2:
-        return f"{label(name)} was timed at one size only"
-    largest = [max(its, key=lambda timing: timing.packets) for its in by_size.values()]
-    costs_us = [1000 * (timing.measured_ms or 0) / timing.packets for timing in largest]
-    slope, fixed = statistics.linear_regression(list(by_size), costs_us)
-    return f"{label(name)} takes {fixed:.2f} µs a packet and {125 * slope:.3f} ns a bit"
+    """By least squares on the relative error, as the frames' times span a wide range."""
+    terms = np.array([(1, t.packets, t.packets * t.packet_bytes * 8 / 1000) for t in timings])
+    times_us = np.array([[1000 * max(each.measured_ms or 0, 1e-6)] for each in timings])
+    fit = np.linalg.lstsq(terms / times_us, np.ones(len(timings)), rcond=None)[0].clip(0)
+    return "{} takes {:.0f} µs a frame, {:.2f} µs a packet and {:.3f} ns a bit".format(
+        label(name), *fit
+    )
 
 
 def table(results: Results) -> Table:

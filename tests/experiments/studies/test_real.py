@@ -11,14 +11,15 @@ from detsfc.experiments.studies import real
 from detsfc.model import Request
 
 
-def told(us_a_packet, ns_a_bit):
+def told(us_a_frame, us_a_packet, ns_a_bit):
     """Of a VNF with that cost, profiled at 512 bytes."""
 
-    def cost_ms(size):
-        return 100 * (us_a_packet / 1e3 + ns_a_bit * 8 * size / 1e6)
+    def cost_ms(packets, size):
+        return (us_a_frame + packets * (us_a_packet + ns_a_bit * 8 * size / 1e3)) / 1e3
 
     frames = [
-        real.Timing("f", 12, size, 100, cost_ms(512) * size / 512, cost_ms(size))
+        real.Timing("f", n, size, n, cost_ms(n, 512) * size / 512, cost_ms(n, size))
+        for n in (10, 100)
         for size in (128, 512, 1500)
     ]
     run = measurement(chain(), experiment="real", findings={"frames": frames})
@@ -26,9 +27,9 @@ def told(us_a_packet, ns_a_bit):
 
 
 def test_a_cost_for_each_bit_upholds_the_equation_and_one_for_each_packet_does_not():
-    assert "for 3 of 3 frames" in told(0, 2)
-    assert "for 1 of 3 frames: as a rule with packets of 512 bytes" in told(5, 0)
-    assert "f takes 5.00 µs a packet and 0.250 ns a bit" in told(5, 0.25)
+    assert "for 6 of 6 frames" in told(0, 0, 2)
+    assert "for 2 of 6 frames, mostly with packets of 512 bytes" in told(0, 5, 0)
+    assert "f takes 30 µs a frame, 5.00 µs a packet and 0.250 ns a bit" in told(30, 5, 0.25)
 
 
 def test_what_cannot_test_the_equation_is_refused():
