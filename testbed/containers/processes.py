@@ -8,6 +8,7 @@ import contextlib
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,7 +20,8 @@ NORMAL = 0
 
 _PERIOD_S = 0.05
 _STARVED_SHARE, _HOG_SHARE = 0.25, 0.85
-_STARVED_LOOKS, _HOG_LOOKS = 2, 5
+_LOOKS = 4
+"""They span more time than its proxy needs to cut off a flood, which looks like starving."""
 _TICK_S = 1 / os.sysconf("SC_CLK_TCK")
 
 
@@ -33,15 +35,19 @@ class Policy:
 
     def __init__(self) -> None:
         self.priority = cpus.IMAGE
-        self._awake_looks, self._may_rise = 0, True
+        self._may_rise = True
+        self._shares: deque[float] = deque(maxlen=_LOOKS)
 
     def look(self, asleep: bool, share: float) -> int:
         """``share`` is how much of a core it has used since the last look."""
-        looks = self._awake_looks = 0 if asleep else self._awake_looks + 1
-        if self._may_rise and looks >= _STARVED_LOOKS and share < _STARVED_SHARE:
+        self._shares.append(share)
+        if asleep:
+            self._shares.clear()
+        restless = len(self._shares) == _LOOKS
+        if restless and self._may_rise and sum(self._shares) < _LOOKS * _STARVED_SHARE:
             self.priority, self._may_rise = cpus.VNF, False
         # Even below the VNFs it must rest, or the kernel throttles all that is real-time there.
-        elif share > _HOG_SHARE or (self.priority == cpus.IMAGE and looks >= _HOG_LOOKS):
+        elif share > _HOG_SHARE or (restless and self.priority == cpus.IMAGE):
             self.priority = NORMAL
         return self.priority
 

@@ -12,12 +12,12 @@ IDLE, WORKS, STARVES, SHARES, HOGS = (True, 0), (True, 0.6), (False, 0), (False,
     ("looks", "priority"),
     [
         ([IDLE, WORKS, STARVES, WORKS, SHARES, SHARES] * 5, IMAGE),
-        ([STARVES, STARVES, IDLE], VNF),
-        ([STARVES, STARVES, *[SHARES] * 20], VNF),
-        ([HOGS, IDLE], NORMAL),
-        ([SHARES] * 5, NORMAL),
-        ([HOGS, STARVES], VNF),
-        ([STARVES, STARVES, HOGS, *[STARVES] * 20], NORMAL),
+        ([*[STARVES] * 4, IDLE], VNF),
+        ([*[STARVES] * 4, *[SHARES] * 20], VNF),
+        ([STARVES, STARVES, SHARES, HOGS], NORMAL),
+        ([SHARES] * 4, NORMAL),
+        ([HOGS, *[STARVES] * 4], VNF),
+        ([*[STARVES] * 4, HOGS, *[STARVES] * 20], NORMAL),
     ],
 )
 def test_it_rises_once_when_starved_and_falls_when_it_never_rests(looks, priority):
