@@ -7,7 +7,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 
-from detsfc.errors import DetsfcError
+from detsfc.errors import DetsfcError, InputError
 from detsfc.testbed.containers import engine
 from detsfc.testbed.containers.image import ensure_image
 from detsfc.testbed.containers.programs import Programs
@@ -20,12 +20,14 @@ from detsfc.testbed.host.wakefulness import Spinners
 from detsfc.testbed.network.datapaths import Datapath
 from detsfc.testbed.network.network import SITE_INTERFACE, Fibre, Network, in_parallel
 from detsfc.testbed.network.shaping import RESERVED_PRIORITY
-from detsfc.testbed.network.switches import Daemon
+from detsfc.testbed.network.switches import PROGRAMS, Daemon
 from detsfc.testbed.network.xdp.entries import Terms
 from detsfc.testbed.probing.probes import Probes
 from detsfc.testbed.specs import Site
 from detsfc.testbed.workers.handle import Worker
 from detsfc.topology import Topology
+
+CACHE = "flow cache"
 
 
 class Emulator:
@@ -41,6 +43,7 @@ class Emulator:
         self.realtime = False
         # On a single core, a real-time VNF would shut out the testbed's own programs.
         self.programs = Programs(runtime, may_hurry=self.cores.vnfs != self.cores.network)
+        self._supervised = False
         self._cache: Worker | None = None
         self._workers: list[Worker] = []
         self._hogs: list[Worker] = []
@@ -63,14 +66,10 @@ class Emulator:
         spinners = Spinners(self.owner, watched)
         self._workers += spinners.workers
         self.stalls = StallMonitors(monitors, spinners)
-        if network.datapath == "xdp":
-            # Ahead of the controller, so that a deleted rule is gone before that hears it is.
-            with network.daemons[0].namespace.entered():
-                self._cache = self._worker("flow_cache", cores.network, cpus.NETWORK)
+        self._cache = self._new_cache() if network.datapath == "xdp" else None
         network.start(cores.network)
         if self._cache:
-            sockets = {node: str(each.management_socket) for node, each in network.switches.items()}
-            self._cache.call("follow", sockets=sockets)
+            self._fill(self._cache)
         with network.links.packet_socket(None) as port:
             self.forwarder.call(
                 "delay",
@@ -79,11 +78,13 @@ class Emulator:
                 reserved_priority=RESERVED_PRIORITY,
             )
 
-    def settle(self) -> None:
-        """Once the switches are connected: quietens them, and pins this process."""
-        in_parallel(Daemon.stop_echoes, self.network.daemons)
-        for daemon in self.network.daemons if self.network.datapath == "userspace" else ():
-            daemon.hurry()
+    def settle(self, daemons: Collection[Daemon] = ()) -> None:
+        """Once these switches, or else all, are connected: quietens them, and pins this process."""
+        daemons = daemons or self.network.daemons
+        in_parallel(Daemon.stop_echoes, daemons)
+        for daemon in daemons if self.network.datapath == "userspace" else ():
+            with contextlib.suppress(ProcessLookupError):  # It is settled again when it is back.
+                daemon.hurry()
         cpus.pin(os.getpid(), self.cores.network)
 
     def check(self) -> None:
@@ -91,7 +92,39 @@ class Emulator:
         for worker in self._workers:
             worker.check()
         for daemon in self.network.daemons:
-            daemon.running()
+            daemon.check()
+        if self._cache and not self._supervised:
+            self._cache.check()
+
+    def set_supervised(self, supervised: bool) -> None:
+        """Says whether someone revives the switches' daemons and their cache."""
+        self._supervised = supervised
+        for daemon in self.network.daemons:
+            daemon.supervised = supervised
+
+    def lacks_its_cache(self) -> bool:
+        return self._cache is not None and not self._cache.alive()
+
+    def revive_cache(self) -> None:
+        assert self._cache is not None
+        cache = self._new_cache()
+        self._fill(cache)
+        dead, self._cache = self._cache, cache
+        dead.stop()
+
+    def kill(self, node: str, program: str) -> None:
+        """Kills one of the programs behind a switch, which other switches may share."""
+        if program in PROGRAMS:
+            self.network.switches[node].daemon.kill(program)
+        elif program == CACHE and self._cache:
+            self._cache.stop()
+        else:
+            names = ", ".join(self.switch_programs)
+            raise InputError(f"a switch has no program {program!r} here: use {names}")
+
+    @property
+    def switch_programs(self) -> tuple[str, ...]:
+        return (*PROGRAMS, CACHE) if self._cache else PROGRAMS
 
     def cached_packets(self, node: str) -> dict[Terms, int]:
         """By a rule's match, the packets that a switch's own counters have not seen."""
@@ -131,10 +164,19 @@ class Emulator:
     def stop(self) -> None:
         with uninterrupted():
             cpus.pin(os.getpid(), self.cores.all)
-            for worker in (*self._hogs, *self._workers):
+            for worker in filter(None, (*self._hogs, *self._workers, self._cache)):
                 worker.stop()
             self.programs.release()
             self.network.release()
+
+    def _new_cache(self) -> Worker:
+        # Ahead of the controller, so that a deleted rule is gone before that hears it is.
+        with self.network.daemons[0].namespace.entered():
+            return Worker(self.owner, "flow_cache", self.cores.network, cpus.NETWORK)
+
+    def _fill(self, cache: Worker) -> None:
+        switches = self.network.switches.items()
+        cache.call("follow", sockets={node: str(each.management_socket) for node, each in switches})
 
     def _worker(self, module: str, cores: Collection[int], priority: int, *words: str) -> Worker:
         self._workers.append(Worker(self.owner, module, cores, priority, *words))

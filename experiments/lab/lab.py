@@ -216,6 +216,12 @@ class Lab:
     def kill_controller(self) -> None:
         self.control.kill()
 
+    def kill_switch(self, node: str, program: str = "ovs-vswitchd") -> None:
+        """Kills a switch's daemon, its "ovsdb-server" or its "flow cache". Others may share it."""
+        self._check_open()
+        self.check_nodes(node)
+        self.emulator.kill(node, program)
+
     def reconnect_switch(self, node: str) -> None:
         """Makes a switch drop its connection to the controller."""
         self.check_nodes(node)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from detsfc.controller.client import ControllerDown, Status
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab.chain import Chain
+from detsfc.experiments.lab.reviving import Reviver
 
 if TYPE_CHECKING:
     from detsfc.experiments.lab.lab import Lab
@@ -31,10 +32,14 @@ class Supervisor:
         self._stopped = threading.Event()
         self._pool = ThreadPoolExecutor(4)
         self._repairs: dict[str, Future[None]] = {}
-        self._threads = [threading.Thread(target=job) for job in (self._follow, self._watch)]
+        self._reviver = Reviver(lab, self._stopped)
+        jobs = self._follow, self._watch, self._reviver.run
+        self._threads = [threading.Thread(target=job) for job in jobs]
 
     def settled(self) -> bool:
         lab = self._lab
+        if not self._reviver.at_rest():
+            return False
         try:
             # Only a question that every switch answers shows that none is about to reconnect.
             present, status = lab.control.api.roll_call(), self._refresh()
@@ -48,10 +53,12 @@ class Supervisor:
         )
 
     def start(self) -> None:
+        self._lab.emulator.set_supervised(True)
         for thread in self._threads:
             thread.start()
 
     def stop(self) -> None:
+        self._lab.emulator.set_supervised(False)
         self._stopped.set()
         for thread in self._threads:
             if thread.is_alive():

@@ -18,6 +18,8 @@ from detsfc.testbed.host.ownership import Owner
 from detsfc.testbed.network.datapaths import Datapath
 from detsfc.testbed.network.nodes import OwnedNode
 
+DATABASE, SWITCH = PROGRAMS = "ovsdb-server", "ovs-vswitchd"
+
 _AN_HOUR_MS = 3_600_000
 # The daemons share a core with the packets, so their periodic work is put off.
 _QUIET = (
@@ -30,11 +32,15 @@ _QUIET = (
 
 
 class Daemon(OwnedNode):
-    """An ovs-vswitchd with its database, in a namespace that has the ports of its bridges."""
+    """An ovs-vswitchd with its database, in a namespace that has the ports of its bridges.
+
+    While ``supervised``, someone will ``revive`` what stops, so commands wait for that.
+    """
 
     def __init__(self, name: str, owner: Owner, **parameters: Any) -> None:
         super().__init__(name, owner, **parameters)
         self.bridges: list[Bridge] = []
+        self.supervised = False
         self._stem = owner.folder / name
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._lock = threading.Lock()
@@ -42,49 +48,64 @@ class Daemon(OwnedNode):
     def launch(self, datapath: Datapath, controller: str, cores: Collection[int]) -> None:
         """Starts on an empty database, and makes the bridges."""
         run("ovsdb-tool", "create", f"{self._stem}.db")
-        # Pinned from birth: on the kernel datapath, ovs-vswitchd sizes its threads by its cores,
-        # and would restart them and purge its flows on seeing that those had changed.
-        with cpus.running_on(cores):
-            self._start("ovsdb-server", f"{self._stem}.db", f"--remote=punix:{self._stem}.sock")
-            ready = self._stem.with_suffix(".sock").exists
-            wait_for(lambda: self.running() and ready(), f"the database of {self.name}")
-            self._start("ovs-vswitchd", f"unix:{self._stem}.sock")
+        self._start_all(PROGRAMS, cores)
         self.vsctl(
             ["init"],
             ["set", "Open_vSwitch", ".", *_QUIET],
             *(step for bridge in self.bridges for step in bridge.making(datapath, controller)),
         )
 
+    def stopped(self) -> dict[str, str]:
+        """The programs that have ended, with their last words."""
+        return {
+            program: self.owner.last_words(f"{self.name}.{program}")
+            for program, process in list(self._processes.items())
+            if process.poll() is not None
+        }
+
+    def revive(self, cores: Collection[int]) -> dict[str, str]:
+        """Starts what has ``stopped``. The database has the bridges and ports, but no rule."""
+        stopped = self.stopped()
+        self._start_all(stopped, cores)
+        return stopped
+
+    def kill(self, program: str) -> None:
+        process = self._processes[program]
+        process.kill()
+        process.wait()
+
     def stop_echoes(self) -> None:
         """Open vSwitch 3.1 applies ``inactivity_probe`` only at a change after it has connected."""
         self.vsctl(["set", "Bridge", self.bridges[0].name, f"external_ids:up={time.time_ns()}"])
 
     def hurry(self) -> None:
-        cpus.hurry(self._processes["ovs-vswitchd"].pid, cpus.NETWORK)
+        cpus.hurry(self._processes[SWITCH].pid, cpus.NETWORK)
 
     def nudge(self) -> None:
         """Wakes the daemon. While it connects to a controller, it sets no timer of its own."""
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as connection:
             connection.setblocking(False)
-            connection.connect(f"{self._stem}.ovs-vswitchd")
+            connection.connect(f"{self._stem}.{SWITCH}")
 
     def appctl(self, *words: str) -> None:
-        run("ovs-appctl", "-t", f"{self._stem}.ovs-vswitchd", *words)
+        command = "ovs-appctl", "-t", f"{self._stem}.{SWITCH}", *words
+        try:
+            run(*command)
+        except DetsfcError:
+            self.stop_echoes()  # Like any change, it waits until the bridges are back.
+            run(*command)
 
     def vsctl(self, *steps: list[str]) -> str:
         words = [word for step in steps for word in ("--", *step)]
         with self._lock:
-            self.running()
+            self.check()
             database = f"--db=unix:{self._stem}.sock"
             return run("ovs-vsctl", database, "--retry", f"--timeout={PATIENCE_S:.0f}", *words)
 
-    def running(self) -> bool:
-        """True, or else it raises with the last words of the program that has stopped."""
-        for program, process in self._processes.items():
-            if process.poll() is not None:
-                why = self.owner.last_words(f"{self.name}.{program}")
-                raise DetsfcError(f"the switches' {program} stopped: {why}")
-        return True
+    def check(self) -> None:
+        """Raises if a program has stopped for good."""
+        for program, why in () if self.supervised else self.stopped().items():
+            raise DetsfcError(f"the switches' {program} stopped: {why}")
 
     def release(self) -> None:
         for process in self._processes.values():
@@ -94,6 +115,19 @@ class Daemon(OwnedNode):
     def wait(self) -> None:
         for process in self._processes.values():
             process.wait()
+
+    def _start_all(self, programs: Collection[str], cores: Collection[int]) -> None:
+        address = self._stem.with_suffix(".sock")
+        # Pinned from birth: on the kernel datapath, ovs-vswitchd sizes its threads by its cores,
+        # and would restart them and purge its flows on seeing that those had changed.
+        with cpus.running_on(cores):
+            if DATABASE in programs:
+                address.unlink(missing_ok=True)
+                self._start(DATABASE, f"{self._stem}.db", f"--remote=punix:{address}")
+                what = f"the database of {self.name}"
+                wait_for(lambda: address.exists() or DATABASE in self.stopped(), what)
+            if SWITCH in programs:
+                self._start(SWITCH, f"unix:{address}")
 
     def _start(self, program: str, *words: str) -> None:
         folders: Mapping[str, Any] = dict.fromkeys(
@@ -181,7 +215,7 @@ class Bridge(Switch):  # type: ignore[misc]
             step
             for port in ports
             for step in (
-                ["add-port", self.name, self.interface(port)],
+                ["--may-exist", "add-port", self.name, self.interface(port)],
                 ["set", "Interface", self.interface(port), f"ofport_request={port}"],
             )
         ]

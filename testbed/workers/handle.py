@@ -59,8 +59,11 @@ class Worker(Caller):
         cpus.pin(self.pid, cores)
         self.realtime = bool(priority) and cpus.hurry(self.pid, priority)
 
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
     def check(self) -> None:
-        if self._process.poll() is not None:
+        if not self.alive():
             raise DetsfcError(f"{self.name} stopped: {self._last_words()}")
 
     def signal(self, number: int) -> None:

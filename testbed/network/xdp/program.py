@@ -75,7 +75,8 @@ def _copier() -> dict[str, int]:
     """Makes it in this namespace, and returns what the program must know of it."""
     near, far = _COPIER
     making = f"link add {near} mtu {MTU} up type veth peer name {far} mtu {MTU}"
-    run("ip", "-batch", "-", lines=[making, f"link set {far} up"])
+    if near not in dict(socket.if_nameindex()).values():  # An earlier process may have made it.
+        run("ip", "-batch", "-", lines=[making, f"link set {far} up"])
     ends = {name: socket.if_nametoindex(name) for name in _COPIER}
     return {**ends, "twins": bpf.device_map(list(ends.values()))}
 
