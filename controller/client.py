@@ -81,6 +81,23 @@ class Controller:
         """Steer best-effort traffic along a path, and return its tag."""
         return int(self._call("open_path", id, tuple(path), source_site, destination_site))
 
+    def plan_resize(
+        self, id: str, rate_mbps: float | None = None, latency_ms: float | None = None
+    ) -> Deployment | Rejection:
+        """What a chain would be at a new rate or budget. Nothing changes yet."""
+        return cast(Deployment | Rejection, self._call("plan_resize", id, rate_mbps, latency_ms))
+
+    def resize(self, plan: Deployment) -> Deployment | None:
+        """Book a plan and steer by it, once its VNFs run. None if events have overtaken it.
+
+        If the chain has moved, it keeps the rules of its ``former`` self until ``finish_resize``.
+        """
+        return cast(Deployment | None, self._call("resize", plan))
+
+    def finish_resize(self, id: str) -> None:
+        """Delete the rules that a chain has left, once no packet needs them."""
+        self._call("finish_resize", id)
+
     def remove(self, id: str) -> None:
         """Take away a chain or a path, with its rules and its resources."""
         self._call("remove", id)

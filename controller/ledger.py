@@ -28,7 +28,7 @@ class Ledger:
         self.chains: dict[str, Deployment] = {}
         self.paths: dict[str, OpenPath] = {}
         self.links_down: set[tuple[str, str]] = set()
-        self._algorithm = lru_cache(maxsize=64)(load_algorithm)
+        self.algorithm = lru_cache(maxsize=64)(load_algorithm)
 
     def entries(self) -> list[Deployment | OpenPath]:
         return [*self.chains.values(), *self.paths.values()]
@@ -55,7 +55,7 @@ class Ledger:
             started = time.perf_counter()
             broken = violation(self.network, chain.request, given, chain.margin)
             return Rejection("invalid", broken) if broken else self._book(chain, given, started)
-        algorithm = self._algorithm(chain.algorithm)
+        algorithm = self.algorithm(chain.algorithm)
         started = time.perf_counter()
         answer = admit(self.network, chain.request, algorithm, chain.margin, chain.protected)
         if isinstance(answer, Rejection):
@@ -86,6 +86,17 @@ class Ledger:
             return chain
         self.network.release(chain.id)
         return self._book(chain, new, started)
+
+    def rebook(self, chain: Deployment) -> Deployment:
+        """Enter a chain's new request and placement, which were checked, in place of the old."""
+        assert chain.placement is not None
+        self._release(chain.id)
+        return self._book(chain, chain.placement, time.perf_counter() - chain.place_ms / 1000)
+
+    def put_back(self, chain: Deployment) -> None:
+        """Undo ``rebook``."""
+        self._release(chain.id)
+        self.restore(chain)
 
     def fail(self, chain: Deployment, reason: str) -> Deployment:
         """Free what a chain holds, but for its tag."""

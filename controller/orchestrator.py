@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from detsfc.controller.audit import differences
-from detsfc.controller.errors import SwitchAway
 from detsfc.controller.event_log import EventLog
 from detsfc.controller.ledger import Ledger
 from detsfc.controller.protection import exposure
 from detsfc.controller.records import Deployment, Event, OpenPath, Status
 from detsfc.controller.recovery import Recovery
-from detsfc.controller.rules import Rule, rules_for
+from detsfc.controller.resizing import Resizing
+from detsfc.controller.rules import rules_for
 from detsfc.controller.store import Store
 from detsfc.controller.switch_pool import SwitchPool
 from detsfc.errors import DetsfcError, InputError
@@ -32,6 +32,7 @@ class Orchestrator:
         self._lock = threading.Lock()
         self._ledger = Ledger(topology, model)
         self._recovery = Recovery(self._ledger, pool, store, log)
+        self._resizing = Resizing(self._ledger, pool, store, log)
         self._recovery.resume()
 
     def converge(self) -> None:
@@ -83,6 +84,24 @@ class Orchestrator:
             self._ledger.paths[id] = entry
             self._install(entry, path)
             return entry.tag
+
+    def plan_resize(
+        self, id: str, rate_mbps: float | None, latency_ms: float | None
+    ) -> Deployment | Rejection:
+        with self._lock:
+            return self._resizing.plan(id, rate_mbps, latency_ms)
+
+    def resize(self, plan: Deployment) -> Deployment | None:
+        with self._lock:
+            chain = self._resizing.commit(plan)
+            if chain and not chain.former:
+                self._recovery.retry()
+            return chain
+
+    def finish_resize(self, id: str) -> None:
+        with self._lock:
+            self._resizing.finish(id)
+            self._recovery.retry()
 
     def remove(self, id: str) -> None:
         with self._lock:
@@ -140,7 +159,7 @@ class Orchestrator:
     def _install(self, entry: Deployment | OpenPath, walk: Sequence[str]) -> None:
         """Saving comes last: after a kill before it, the next start deletes the rules as stray."""
         try:
-            self._steer(entry.tag, rules_for(self._pool.wiring, entry))
+            self._pool.confirm(entry.tag, rules_for(self._pool.wiring, entry))
             self._store.save(entry)
         except BaseException as error:
             self._withdraw(entry)
@@ -153,18 +172,6 @@ class Orchestrator:
         if isinstance(entry, Deployment) and entry.protected:
             text += f" with protection, and {exposure(entry)}"
         self._log.add("deployed", text, entry.id)
-
-    def _steer(self, tag: int, rules: tuple[Rule, ...]) -> None:
-        """Return only if every switch of the walk has confirmed its rules."""
-        ready = self._pool.ready()
-        for rule in rules:
-            if rule.switch not in ready:
-                raise SwitchAway(f"switch {rule.switch} is not connected")
-        if refusal := self._pool.steer({tag: rules}).get(tag):
-            raise DetsfcError(refusal)
-        for rule in rules:
-            if ready[rule.switch].closed:
-                raise SwitchAway(f"switch {rule.switch} did not confirm its rules")
 
     def _withdraw(self, entry: Deployment | OpenPath) -> None:
         self._store.forget(entry.tag)

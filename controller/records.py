@@ -15,6 +15,7 @@ EventKind = Literal[
     "removed",
     "rerouted",
     "moved",
+    "resized",
     "exposed",
     "protected",
     "failed",
@@ -52,6 +53,9 @@ class Deployment:
     A ``protected`` chain keeps a broken path booked until there is a better one. ``intact`` is its
     placement without those. ``stages`` count the slower path of each virtual link, and
     ``fastest_stages`` the one that the first copy takes.
+
+    ``vlan`` is its VLAN id, if that is not its tag. While a resize moves it, ``former`` is what it
+    was, whose rules carry the packets that are still on their way.
     """
 
     request: Request
@@ -71,6 +75,8 @@ class Deployment:
     fastest_stages: tuple[Stage, ...] = ()
     symmetric: tuple[int, ...] = ()
     """The places in the chain of the VNFs that replies pass."""
+    vlan: int = 0
+    former: "Deployment | None" = None
 
     @property
     def id(self) -> str:

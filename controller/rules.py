@@ -8,7 +8,7 @@ The paths of a protected chain can share a link, so each also has a destination 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
 from detsfc.controller.records import Deployment, OpenPath
@@ -73,18 +73,20 @@ def match_words(match: Terms) -> str:
 def rules_for(wiring: Wiring, entry: Deployment | OpenPath) -> tuple[Rule, ...]:
     """The rules in the order that a packet meets them, then those of the replies."""
     if isinstance(entry, OpenPath):
-        walk, reserved = entry.path, False
+        walk, reserved, vlan_ids = entry.path, False, vlans(entry.tag)
         positions: tuple[int, ...] = ()
         symmetric: tuple[int, ...] = ()
         sites = entry.source_site, entry.destination_site
     elif entry.placement is None:
         return ()
+    elif entry.former:
+        return merged(*(rules_for(wiring, e) for e in (replace(entry, former=None), entry.former)))
     elif entry.protected:
         return tuple(_protected(wiring, entry))
     else:
         walk, positions, reserved = entry.placement.path, entry.placement.positions, entry.reserved
         sites = entry.request.source_site, entry.request.destination_site
-        symmetric = entry.symmetric
+        symmetric, vlan_ids = entry.symmetric, vlans(entry.vlan or entry.tag)
     tag = entry.tag
     visits = [(at, *vnf_ports(tag, index)) for index, at in enumerate(positions)]
     there = _crossings(wiring, walk, visits, sites)
@@ -92,13 +94,19 @@ def rules_for(wiring: Wiring, entry: Deployment | OpenPath) -> tuple[Rule, ...]:
     source, destination = addresses(tag)
     # Behind a NAT or a proxy, replies are for that VNF's own address.
     askers = [source, *(router_addresses(tag, index)[1] for index in symmetric)]
-    directions = zip((there, back), vlans(tag), ([destination], askers), strict=True)
+    directions = zip((there, back), vlan_ids, ([destination], askers), strict=True)
     return tuple(
         Rule(switch, tag, _match(inlet, vlan, address), _actions(inlet, outlet, vlan, reserved))
         for crossings, vlan, wanted in directions
         for step, (switch, inlet, outlet) in enumerate(crossings)
         for address in (wanted if step == 0 else [None])
     )
+
+
+def merged(first: tuple[Rule, ...], second: tuple[Rule, ...]) -> tuple[Rule, ...]:
+    """The first rules, and those of the second that would replace none of them."""
+    slots = {rule.slot for rule in first}
+    return *first, *(rule for rule in second if rule.slot not in slots)
 
 
 def _protected(wiring: Wiring, chain: Deployment) -> Iterator[Rule]:
@@ -108,7 +116,7 @@ def _protected(wiring: Wiring, chain: Deployment) -> Iterator[Rule]:
     vnfs = (port for index in range(len(placement.cores)) for port in vnf_ports(tag, index))
     sites = request.source_site, request.destination_site
     ports = [*map(_Port, (sites[0], *vnfs, sites[1], sites[1], sites[0]))]
-    there, back = vlans(tag)
+    there, back = vlans(chain.vlan or tag)
     source, destination = addresses(tag)
     for link, paths in enumerate((*placement.pairs, placement.replies)):
         is_reply = link == len(placement.pairs)

@@ -6,10 +6,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from detsfc.controller.errors import SwitchAway
 from detsfc.controller.event_log import EventLog
 from detsfc.controller.rules import Rule
 from detsfc.controller.store import LinkEnds
 from detsfc.controller.switch import Batch, Switch
+from detsfc.errors import DetsfcError
 from detsfc.wiring import Wiring
 
 # Generous, because a host that starts dozens of switches at once stalls each for seconds.
@@ -92,6 +94,18 @@ class SwitchPool:
         slots = {rule.slot for rule in new} if in_place else ()
         self._change(ready, [rule for rule in old - new if rule.slot not in slots], ())
         return self._change(ready, (), new - old)
+
+    def confirm(self, tag: int, rules: tuple[Rule, ...]) -> None:
+        """As ``steer`` in place, but raises unless every switch has confirmed its rules."""
+        ready = self.ready()
+        for rule in rules:
+            if rule.switch not in ready:
+                raise SwitchAway(f"switch {rule.switch} is not connected")
+        if refusal := self.steer({tag: rules}, in_place=True).get(tag):
+            raise DetsfcError(refusal)
+        for rule in rules:
+            if ready[rule.switch].closed:
+                raise SwitchAway(f"switch {rule.switch} did not confirm its rules")
 
     def synchronise(self) -> dict[int, str]:
         """Repair the tables of newly connected switches. Returns the refusals by tag.
