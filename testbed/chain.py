@@ -3,6 +3,8 @@
 import contextlib
 import dataclasses
 import secrets
+import time
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -12,10 +14,13 @@ from detsfc.testbed.emulator import Emulator
 from detsfc.testbed.endpoints import Endpoints
 from detsfc.testbed.network.network import in_parallel
 from detsfc.testbed.probing.samples import Sample
-from detsfc.testbed.specs import ChainSpec
+from detsfc.testbed.specs import ChainSpec, VnfSpec
 from detsfc.testbed.workers.edge import EdgeSettings
 from detsfc.vnfs.coding import Scrambler
 from detsfc.wiring import addresses, vnf_ports
+
+_LEAST_DRAIN_MS = 25.0
+_MOST_DRAIN_ROUNDS = 200
 
 
 class RunningChain:
@@ -30,6 +35,9 @@ class RunningChain:
         self.spec = spec
         self.instances: dict[int, Instance] = {}
         self.ended = False
+        self._spares: dict[int, Instance] = {}
+        """While VNFs move: the new ones until they are steered to, and then the old ones."""
+        self._counted: dict[str, Counter[str]] = defaultdict(Counter)
         self._emulator = emulator
         self._key = secrets.token_bytes(32)
         self._visit_keys = [secrets.token_bytes(16) for _ in spec.vnfs]
@@ -41,16 +49,21 @@ class RunningChain:
         in_parallel(lambda job: job(), jobs)
 
     def adjust(self, spec: ChainSpec) -> None:
-        """Takes a new spec. The edge follows at once, and the VNFs at the next ``converge``."""
+        """Takes a new spec. The edge and the probes follow at once, the VNFs at ``converge``."""
         if spec != self.spec:
             self.spec = spec
             self._emulator.forwarder.call(
                 "adjust_edge", tag=spec.tag, settings=self._edge_settings()
             )
+            self._emulator.probes.retime(spec)
 
     def converge(self) -> list[str]:
-        """Replaces each VNF that is dead, missing or out of place, and returns their names."""
+        """Replaces each VNF that is dead, missing or out of place, and returns their names.
+
+        The others take their new cores and times as they run.
+        """
         spec = self.spec
+        in_parallel(self._resize, [x for i, x in self.instances.items() if x.spec != spec.vnfs[i]])
         stale = [
             index
             for index, vnf in enumerate(spec.vnfs)
@@ -59,29 +72,53 @@ class RunningChain:
         retired = [self.instances.pop(index) for index in stale if index in self.instances]
         try:
             in_parallel(self._unplug, retired)
-            in_parallel(self._start, stale)
+            in_parallel(lambda index: self._start(spec.vnfs[index], index, self.instances), stale)
         finally:
             # Docker is slow to remove a container, so traffic does not wait for that.
             in_parallel(Instance.remove, retired)
         return [spec.vnfs[index].name for index in stale]
 
     def stop_vnfs(self) -> None:
-        retired = list(self.instances.values())
-        self.instances = {}
-        try:
-            in_parallel(self._unplug, retired)
-        finally:
-            in_parallel(Instance.remove, retired)
+        retired, self.instances = self.instances, {}
+        self._stop(list(retired.values()))
+
+    def start_spares(self, spec: ChainSpec) -> None:
+        """Starts the VNFs that another spec has on other nodes, beside those that run."""
+        moving = [i for i, each in self.instances.items() if each.spec.node != spec.vnfs[i].node]
+        in_parallel(lambda index: self._start(spec.vnfs[index], index, self._spares), moving)
+
+    def swap_spares(self) -> None:
+        for index, spare in self._spares.items():
+            self.instances[index], self._spares[index] = spare, self.instances[index]
+
+    def drain_spares(self, budget_ms: float) -> None:
+        """Returns when two budgets have passed in which no packet came to them or left them."""
+        quiet = 0
+        for _ in range(_MOST_DRAIN_ROUNDS):
+            time.sleep(max(budget_ms, _LEAST_DRAIN_MS) / 1000)
+            busy = False
+            for spare in self._spares.values():
+                with contextlib.suppress(DetsfcError):
+                    counts, _errors = spare.take_counters()
+                    self._counted[spare.spec.name].update(counts)
+                    busy |= any(map(counts.get, ("received", "forwarded", "replies")))
+            if (quiet := 0 if busy else quiet + 1) == 2:
+                return
+
+    def stop_spares(self) -> None:
+        retired, self._spares = self._spares, {}
+        self._stop(list(retired.values()))
 
     def take_counters(self) -> tuple[dict[str, dict[str, int]], list[str]]:
         """What the edge and each living VNF counted since the last call, and the VNFs' errors."""
-        counters, errors = {}, []
+        counters, self._counted, errors = self._counted, defaultdict(Counter), []
         for _, instance in sorted(self.instances.items()):
             with contextlib.suppress(DetsfcError):
-                counters[instance.spec.name], its = instance.take_counters()
+                counts, its = instance.take_counters()
+                counters[instance.spec.name].update(counts)
                 errors += [f"VNF {instance.spec.name} {error}" for error in its]
         edge = self._emulator.forwarder.call("take_counters", tag=self.spec.tag)
-        return {**counters, "edge": edge}, errors
+        return {**{name: dict(each) for name, each in counters.items()}, "edge": edge}, errors
 
     def fault(self) -> str | None:
         """What is wrong with the first VNF that has stopped or misbehaved."""
@@ -104,7 +141,7 @@ class RunningChain:
         """Lets go of everything without a word to Docker or the switches, which end as well."""
         self.ended = True
         with self._handles:
-            for instance in self.instances.values():
+            for instance in (*self.instances.values(), *self._spares.values()):
                 instance.release()
 
     def _open_endpoints(self, deliver: Callable[[Sample], None]) -> None:
@@ -141,8 +178,15 @@ class RunningChain:
         )
         return dataclasses.asdict(settings)
 
-    def _start(self, index: int) -> None:
-        vnf, emulator = self.spec.vnfs[index], self._emulator
+    def _resize(self, instance: Instance) -> None:
+        vnf, emulator = self.spec.vnfs[instance.index], self._emulator
+        if vnf.node == instance.spec.node:
+            cpus = emulator.cores.retake(instance.cpus, vnf.cores) if vnf.pinned else instance.cpus
+            with contextlib.suppress(DetsfcError):  # It keeps its old spec, and so is replaced.
+                instance.resize(emulator.programs, vnf, cpus)
+
+    def _start(self, vnf: VnfSpec, index: int, into: dict[int, Instance]) -> None:
+        emulator = self._emulator
         cpus = emulator.cores.take(vnf.cores) if vnf.pinned else emulator.cores.all
         instance = Instance(vnf, self.spec.tag, index, cpus)
         switch = emulator.network.switches[vnf.node]
@@ -158,7 +202,13 @@ class RunningChain:
             with contextlib.suppress(DetsfcError):
                 instance.remove()
             raise
-        self.instances[index] = instance
+        into[index] = instance
+
+    def _stop(self, retired: list[Instance]) -> None:
+        try:
+            in_parallel(self._unplug, retired)
+        finally:
+            in_parallel(Instance.remove, retired)
 
     def _unplug(self, instance: Instance) -> None:
         if instance.spec.pinned:

@@ -1,6 +1,6 @@
 """What the testbed is asked to run. Times and rates are emulated ones, after scaling."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 Site = tuple[str, int]
@@ -24,7 +24,7 @@ class VnfSpec:
     symmetric: bool = False
     realtime: bool = False
     """Whether it goes ahead of other programs on its cores."""
-    ordering_ms: float = field(default=0.0, compare=False)
+    ordering_ms: float = 0.0
     """In a protected chain, the longest that a packet waits for an earlier one. Else 0."""
 
     @property

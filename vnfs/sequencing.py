@@ -53,7 +53,7 @@ class Merger:
     def __init__(self, longest_wait_ns: int, counters: Counter[str]) -> None:
         self.due_ns: int | None = None
         """When to call ``overdue``, while frames wait."""
-        self._longest_wait_ns, self._counters = longest_wait_ns, counters
+        self.longest_wait_ns, self._counters = longest_wait_ns, counters
         self._streams: dict[bytes, _Stream] = {}
 
     def merge(self, copies: list[Arrival]) -> list[Arrival]:
@@ -118,4 +118,4 @@ class Merger:
         self.due_ns = min(map(self._deadline_ns, waiting), default=None)
 
     def _deadline_ns(self, stream: _Stream) -> int:
-        return next(iter(stream.held.values()))[1] + self._longest_wait_ns
+        return next(iter(stream.held.values()))[1] + self.longest_wait_ns

@@ -86,6 +86,14 @@ class Service:
             self._proxy = Proxy(taps, address, symmetric, self._counters)
         return None
 
+    def resize(
+        self, *, ns_per_byte: float, service_ns: int, ordering_ns: int, cpus: list[int]
+    ) -> None:
+        self._ns_per_byte, self._service_ns = ns_per_byte, service_ns
+        self._helpers.move(cpus)
+        if self._merger:
+            self._merger.longest_wait_ns = ordering_ns
+
     def stop(self) -> None:
         """Lets go of its ports, and ends ``run``."""
         self._held.close()

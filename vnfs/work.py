@@ -34,6 +34,15 @@ class Helpers:
     """A process on each core but the first, which the caller takes. Threads would share the GIL."""
 
     def __init__(self, cpus: Sequence[int]) -> None:
+        self._start(cpus)
+
+    def move(self, cpus: Sequence[int]) -> None:
+        if list(cpus) != self._cpus:
+            self.close()
+            self._start(cpus)
+
+    def _start(self, cpus: Sequence[int]) -> None:
+        self._cpus = list(cpus)
         self._orders: dict[int, int] = {}
         self._reports, report = os.pipe()
         for cpu in cpus[1:]:

@@ -1,21 +1,33 @@
-"""300 seeded arrivals, departures and faults: exact audits, and no growth. Needs root."""
+"""2,000 seeded arrivals, resizes, departures and faults: audits and memory. Needs root."""
 
 import time
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from detsfc.errors import DetsfcError
 from detsfc.experiments.lab.emulation import emulate
 from detsfc.experiments.lab.soak import Soaked, soak
 from detsfc.experiments.report.console import say
+from detsfc.topology import Link, Node, Topology
 
-_OPERATIONS = 300
+_OPERATIONS = 2000
 _SEED = 1
+_LEVEL = 0.02
+"""The most that the memory of a part may grow by over the second half."""
+_SCARCE = Topology(
+    "a ring with two chords",
+    tuple(Node(name, cores=12) for name in "abcdefgh"),
+    tuple(Link(a, b, 40, 0.6) for a, b in (*pairwise("abcdefgha"), "ae", "cg")),
+)
+"""With so little room that some resizes move VNFs, and some are refused."""
 
 
 def run(topologies: Sequence[str] = ()) -> None:
-    for topology in topologies or ["metro52"]:
-        with emulate(topology=topology, service="paced", calibrate=False, say=say) as lab:
+    for topology in topologies or [_SCARCE]:
+        with emulate(
+            topology=topology, service="paced", calibrate=False, keep_containers=True, say=say
+        ) as lab:
             began = time.monotonic()
             soaked = soak(lab, _OPERATIONS, _SEED, lambda done: say(f"  {done} operations"))
             took_s = time.monotonic() - began
@@ -29,17 +41,19 @@ def run(topologies: Sequence[str] = ()) -> None:
 def _show(soaked: Soaked) -> None:
     print(f"  operations: {soaked.operations.total()}, {soaked.concurrent} of them concurrent")
     print(f"    {_listed(soaked.operations)}")
+    print(f"  resizes: {_listed(soaked.resizes)}")
     print(f"  events: {_listed(soaked.events)}")
     print(f"  audits: {soaked.audits}; probes sent: {soaked.probes}")
     print(f"  differences and other problems: {len(soaked.problems)} (target 0)")
     for problem in soaked.problems:
         print(f"    {problem}")
-    before, after = soaked.footprints
-    print("  with no chain, after a third of them and at the end (target: no growth)")
-    for part, then in before.memory_mb.items():
-        now = after.memory_mb[part]
-        print(f"    {part}: {then:.1f} MiB, {now:.1f} MiB ({now / then - 1:+.1%})")
-    print(f"    the lab's open files: {before.files}, {after.files}")
+    print("  with no chain, at the middle, at three quarters and at the end")
+    for part in soaked.footprints[0].memory_mb:
+        sizes = [each.memory_mb[part] for each in soaked.footprints]
+        growth = sizes[-1] / sizes[0] - 1
+        verdict = f"{growth:+.1%}, target {_LEVEL:.0%}: {'met' if growth <= _LEVEL else 'MISSED'}"
+        print(f"    {part}: {', '.join(f'{size:.1f}' for size in sizes)} MiB ({verdict})")
+    print(f"    the lab's open files: {', '.join(str(each.files) for each in soaked.footprints)}")
 
 
 def _listed(counts: Counter[str]) -> str:

@@ -13,12 +13,13 @@ from detsfc.controller.client import Deployment
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab.arguments import check_probes
 from detsfc.experiments.lab.endpoint import Endpoint
+from detsfc.experiments.lab.resizing import Sizes, resize
 from detsfc.experiments.results.format import AcceptedChain
 from detsfc.experiments.results.measurement import ChainRun
 from detsfc.experiments.results.saving import summarise
 from detsfc.experiments.scenario.file import override
 from detsfc.experiments.scenario.schema import Arm
-from detsfc.placement import Hop, Placement
+from detsfc.placement import Hop, Placement, Rejection
 from detsfc.reading.text import read_bytes
 from detsfc.testbed.chain import RunningChain
 from detsfc.testbed.containers.instance import Instance
@@ -41,7 +42,7 @@ class Chain:
     """Made by ``Lab.add``. Any thread may call it, and reading an attribute never waits.
 
     ``record`` and ``stages`` follow a reroute. ``run`` is the row of the results that gets its
-    probes: each placement, label and state of the de-jitter buffer has one of its own.
+    probes: each size, placement, label and state of the de-jitter buffer has one of its own.
     """
 
     source: Endpoint
@@ -58,7 +59,9 @@ class Chain:
         """Held while the chain is being changed."""
         self._lab, self._label, self._first_hold = lab, run.arm, run.hold
         self._replaying = threading.Lock()
-        self._numbers = {record.placement: 1}
+        self.sizes = Sizes(run.request)
+        self._numbers = {(run.request, record.placement): 1}
+        self._load: tuple[float, int | None] = 0, None
         self._on_sample: Callable[[Sample], object] | None = None
 
     def __repr__(self) -> str:
@@ -104,6 +107,7 @@ class Chain:
         override(self._lab.scenario, load=share, packet_bytes=packet_bytes)  # Checks their range.
         probes, spec = self._lab.emulator.probes, self.running.spec
         with self.locked():
+            self._load = share, packet_bytes
             if rates := probes.stop_load(self.tag):
                 self.run.offered_mbps, self.run.carried_mbps = rates
             if share:
@@ -161,6 +165,28 @@ class Chain:
                 self._take_counters()
             return self.run.counters
 
+    def resize(
+        self, rate_mbps: float | None = None, latency_ms: float | None = None
+    ) -> Placement | Rejection:
+        """Takes a new rate or budget, in place or by moving VNFs, and loses no packet.
+
+        Later probes count for a run of that size. After a rejection, nothing has changed.
+        """
+        with self.locked():
+            return resize(self._lab, self, rate_mbps, latency_ms)
+
+    def follow(self, record: Deployment) -> None:
+        """Takes the controller's new record. Its VNFs follow at ``running.converge``."""
+        self.running.adjust(self._lab.scaling.spec(record, self.run.hold, self.pinned))
+        self.stages, self.record = self._lab.stages(record), record
+        if record.request != self.request:
+            load = self._load
+            self.set_load(0)
+            self.sizes.leave(self.run)
+            self.request = record.request
+            self.switch_run()
+            self.set_load(*load)
+
     def switch_run(self, label: str | None = None, hold: bool | None = None) -> ChainRun:
         """Has later probes count for the present placement, and for another label if one is given.
 
@@ -177,14 +203,16 @@ class Chain:
                 self._lab.emulator.probes.collect()
                 self._take_counters()
                 self.running.adjust(dataclasses.replace(self.running.spec, hold=hold))
-                run = next(
-                    (r for r in runs[:] if r.request is self.request and r.arm == name), None
-                )
+                first = self.sizes.first
+                own = (each for each in runs[:] if (each.resized_from or each.request) is first)
+                run = next((each for each in own if each.arm == name), None)
                 if run is None:
                     run = dataclasses.replace(self.run, arm=name, samples=[], counters={})
                     run.offered_mbps = run.carried_mbps = None
                     run.hold, run.outcome, run.stages = hold, placement, self.stages
                     run.profit, run.cpus = self.record.profit or run.profit, self._cpus()
+                    run.request, run.resized_from = self.request, first
+                    run.budget_ms = self.running.spec.budget_ms
                     runs.append(run)
                 self.run = run
             return self.run
@@ -303,7 +331,7 @@ class Chain:
             self._lab.warn(f"chain {self.id} passed no datagram before its probes began{where}")
 
     def _deliver(self, sample: Sample) -> None:
-        self.run.samples.append(sample)
+        (self.sizes.earlier_run(sample.sent_ns) or self.run).samples.append(sample)
         if self._on_sample:
             self._on_sample(sample)
 
@@ -321,9 +349,11 @@ class Chain:
             arms = (Arm(run.algorithm, run.guard, each, run.protect) for each in (not hold, hold))
             first, other = (arm_label(arm, self.record.reserved) for arm in arms)
             name = other if name == first else f"{name}, buffer {'on' if hold else 'off'}"
-        number = numbers.setdefault(placement, max(numbers.values()) + 1)
+        name, key = name + self.sizes.suffix(self.request), (self.request, placement)
+        of_this_size = (number for (size, _), number in numbers.items() if size == self.request)
+        number = numbers.setdefault(key, max(of_this_size, default=0) + 1)
         if len(numbers) > _KEPT_PLACEMENTS:
-            del numbers[next(each for each in numbers if each != placement)]
+            del numbers[next(each for each in numbers if each != key)]
         return f"{name}, placement {number}" if number > 1 else name
 
     def _cpus(self) -> tuple[int, ...]:

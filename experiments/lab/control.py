@@ -86,6 +86,20 @@ class Control:
             lambda status: status.paths[id].tag if id in status.paths else None,
         )
 
+    def plan_resize(self, request: Request) -> Deployment | Rejection:
+        size = request.rate_mbps, request.latency_ms
+        return self._persist(lambda: self.api.plan_resize(request.id, *size), lambda _: None)
+
+    def resize(self, plan: Deployment) -> Deployment | None:
+        def booked(status: Status) -> Deployment | None:
+            chain = status.chains[plan.id]
+            return chain if chain.request == plan.request else None
+
+        return self._persist(lambda: self.api.resize(plan), booked)
+
+    def finish_resize(self, id: str) -> None:
+        self._persist(lambda: self.api.finish_resize(id), lambda _: None)
+
     def remove(self, id: str) -> None:
         def remove() -> bool:
             self.api.remove(id)

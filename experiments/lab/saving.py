@@ -23,7 +23,7 @@ def snapshot(measurement: Measurement, by_arm: bool = True) -> Measurement:
     chains = [
         dataclasses.replace(
             run,
-            request=dataclasses.replace(run.request, id=names[id(run.request)]),
+            request=dataclasses.replace(run.request, id=names[_identity(run)]),
             samples=run.samples[:],
             counters=copy.deepcopy(run.counters),
         )
@@ -62,17 +62,21 @@ def draw_report(folder: Path) -> str | None:
     return f"the report could not be drawn: {why}" if drawn.returncode else None
 
 
+def _identity(run: ChainRun) -> int:
+    """That of the first request, which the runs of one chain share."""
+    return id(run.resized_from or run.request)
+
+
 def _distinct_names(runs: Sequence[ChainRun], by_arm: bool) -> dict[int, str]:
-    """By the identity of the request, which the runs of one chain share."""
     names: dict[int, str] = {}
     used: set[Hashable] = set()
     taken = {run.request.id for run in runs}
     for run in runs:
         name = run.request.id
-        if id(run.request) not in names:
+        if _identity(run) not in names:
             if (name, by_arm and run.arm) in used:
                 name = next(n for k in itertools.count(2) if (n := f"{name} ({k})") not in taken)
                 taken.add(name)
-            names[id(run.request)] = name
+            names[_identity(run)] = name
         used.add((run.request.id, by_arm and run.arm))
     return names

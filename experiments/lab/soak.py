@@ -1,4 +1,4 @@
-"""Seeded arrivals, departures and faults, some at the same time, with audits in between."""
+"""Seeded arrivals, resizes, departures and faults, some at once, with audits in between."""
 
 import gc
 import random
@@ -16,6 +16,7 @@ from detsfc.experiments.lab.chain import Chain
 from detsfc.experiments.lab.lab import Lab
 from detsfc.experiments.scenario.schema import Arm
 from detsfc.model import Request
+from detsfc.placement import Rejection
 from detsfc.testbed.host.ownership import token_of
 from detsfc.testbed.network.network import in_parallel
 from detsfc.workload import random_requests
@@ -25,7 +26,8 @@ _MOST_CHAINS, _MOST_CUTS = 8, 3
 _AUDIT_EVERY = 25
 _PROBE_INTERVAL_MS = 250.0
 _CARRIES_WITHIN_S = 20.0
-_ARMS = Arm(), Arm("sph-le"), Arm(hold=True), Arm(protect=True), Arm("sph-le", protect=True)
+_ARMS = [Arm(name, protect=on) for name in ("det-sfcd", "sph-le", "random") for on in (False, True)]
+_ARMS.append(Arm(hold=True))
 _PARTS = {"ovs": "switches", ".workers.": "workers", "detsfc.controller": "controller"}
 _FLOW = "soak cross traffic"
 
@@ -42,13 +44,15 @@ class Footprint:
 
 @dataclass
 class Soaked:
-    """``footprints`` are from after the first third, which fills the caches, and from the end.
+    """``footprints`` are from the middle, from three quarters and from the end.
 
-    ``events`` counts the journal's notes by kind. ``problems`` is empty if all was well.
+    ``events`` counts the journal's notes by kind, and ``resizes`` how those ended. ``problems`` is
+    empty if all was well.
     """
 
     operations: Counter[str] = field(default_factory=Counter)
     events: Counter[str] = field(default_factory=Counter)
+    resizes: Counter[str] = field(default_factory=Counter)
     concurrent: int = 0
     audits: int = 0
     probes: int = 0
@@ -61,21 +65,22 @@ def soak(
 ) -> Soaked:
     """Runs that many operations on an empty lab, and leaves it empty.
 
-    The seed fixes the draws, but not how they interleave with recovery. The controller is
-    killed in the first third alone, so that both footprints are of the same process.
+    The seed fixes the draws, but not how they interleave with recovery. The controller and the
+    switches are killed in the first third alone, so that all footprints are of the same processes.
     """
     with lab.supervised():
         run = _Soak(lab, seed)
-        for end, kill_controller in ((operations // 3, True), (operations, False)):
+        for twelfths in (4, 6, 9, 12):
+            end, killing = operations * twelfths // 12, twelfths == 4
             while (done := run.soaked.operations.total()) < end:
                 audit_at = min(end, (done // _AUDIT_EVERY + 1) * _AUDIT_EVERY)
-                run.strike(audit_at - done, kill_controller)
+                run.strike(audit_at - done, killing)
                 if run.soaked.operations.total() == audit_at:
                     run.check()
                     progress(audit_at)
-            run.empty()
-            lab.measurement.chains.clear()
-            run.soaked.footprints.append(footprint(lab))
+            if not killing:
+                run.empty()
+                run.soaked.footprints.append(footprint(lab))
     return run.soaked
 
 
@@ -110,9 +115,9 @@ class _Soak:
         for node in self._flow_path:
             lab.emulator.site((node, 1))
 
-    def strike(self, most: int, kill_controller: bool) -> None:
+    def strike(self, most: int, killing: bool) -> None:
         """One operation, or up to three of different kinds at once."""
-        offers = list(self._offers(kill_controller))
+        offers = list(self._offers(killing))
         size = min(self._random.choice((1, 1, 1, 2, 3)), most, len(offers))
         jobs: dict[str, Callable[[], object]] = {}
         while len(jobs) < size:
@@ -125,7 +130,7 @@ class _Soak:
         self.soaked.operations.update(jobs.keys())
         self.soaked.concurrent += size if size > 1 else 0
         # Most of the time, the next operation meets the recovery from this one.
-        time.sleep(self._random.uniform(0, 0.2))
+        time.sleep(self._random.uniform(0, 0.05))
         self._read_journal()
 
     def check(self) -> None:
@@ -141,7 +146,7 @@ class _Soak:
         self._read_journal()
 
     def empty(self) -> None:
-        in_parallel(self._depart, list(self._lab.chains.values()), 4)
+        self._lab.remove_all()
         for a, b in sorted(self._lab.links_cut):
             self._lab.restore(a, b, wait=False)
         if self._lab.cross_traffic:
@@ -150,8 +155,13 @@ class _Soak:
         status = self._lab.control.status()
         if any(status.node_load.values()) or any(status.link_load.values()):
             self._complain("the empty network still has a load")
+        for run in self._lab.measurement.chains:
+            self.soaked.probes += len(run.samples)
+            if skipped := sum(not sample.proven for sample in run.samples):
+                self._complain(f"{skipped} probes of {run.request.id} got round a VNF")
+        self._lab.measurement.chains.clear()
 
-    def _offers(self, kill_controller: bool) -> Iterator[tuple[float, _Job]]:
+    def _offers(self, killing: bool) -> Iterator[tuple[float, _Job]]:
         """The operations that are possible now, each with its weight."""
         lab, choice = self._lab, self._random.choice
         chains = [chain for _, chain in sorted(lab.chains.items())]
@@ -160,7 +170,8 @@ class _Soak:
             arrive = partial(self._arrive, request, choice(_ARMS))
             yield 8 if len(chains) < 3 else 4, ("arrival", arrive)
         if chains:
-            yield 3, ("departure", partial(self._depart, choice(chains)))
+            yield 3, ("departure", choice(chains).remove)
+            yield 4, ("resize", partial(self._resize, choice(chains), choice(self._requests)))
             chain = choice(chains)
             index = self._random.randrange(len(lab.scenario.model.chain_of(chain.request)))
             yield 2, ("VNF killed", partial(chain.kill_vnf, index))
@@ -175,28 +186,31 @@ class _Soak:
         node = choice(hops)[0] if hops else choice(lab.topology.nodes).name
         yield 1.5, ("switch reconnected", partial(lab.reconnect_switch, node))
         yield 0.5, ("cross traffic switched", self._switch_cross_traffic)
-        if kill_controller:
-            yield 2, ("controller killed", lab.kill_controller)
+        if killing:
+            yield 1, ("controller killed", lab.kill_controller)
+            program = choice(lab.emulator.switch_programs)
+            yield 1, ("switch program killed", partial(lab.kill_switch, node, program))
 
     def _attempt(self, job: _Job) -> None:
         kind, act = job
         try:
             act()
         except DetsfcError as error:
-            # The VNF may have gone first, with a chain that has left or failed.
-            if not (kind == "VNF killed" and isinstance(error, InputError)):
+            # The chain may have left or failed first.
+            if not (kind in ("VNF killed", "resize") and isinstance(error, InputError)):
                 self._complain(f"{kind}: {error}")
 
     def _arrive(self, request: Request, arm: Arm) -> None:
         if isinstance(chain := self._lab.add(request, **vars(arm)), Chain):
             chain.start_probes(None, _PROBE_INTERVAL_MS, in_turn=False)
 
-    def _depart(self, chain: Chain) -> None:
-        chain.remove()
-        id, run = chain.id, chain.run
-        self.soaked.probes += len(run.samples)
-        if skipped := sum(not sample.proven for sample in run.samples):
-            self._complain(f"{skipped} probes of {id} got round a VNF")
+    def _resize(self, chain: Chain, like: Request) -> None:
+        with chain.locked():
+            old, new = chain.placement, chain.resize(like.rate_mbps, like.latency_ms)
+        if isinstance(new, Rejection):
+            self.soaked.resizes["refused"] += 1
+        else:
+            self.soaked.resizes["in place" if old and old.pairs == new.pairs else "moved"] += 1
 
     def _switch_cross_traffic(self) -> None:
         if self._lab.cross_traffic:

@@ -100,7 +100,8 @@ class Supervisor:
                     self._repairs[id] = self._pool.submit(self._repair, chain)
 
     def _differs(self, chain: Chain) -> bool:
-        return chain.record != self.status.chains.get(chain.id) or chain.lacks_a_vnf()
+        behind = chain.record != self.status.chains.get(chain.id)
+        return behind or chain.sizes.changing or chain.lacks_a_vnf()
 
     def _repair(self, chain: Chain) -> None:
         try:
@@ -118,6 +119,8 @@ class Supervisor:
     def _converge(self, chain: Chain) -> None:
         lab, began = self._lab, time.monotonic()
         record = self._refresh().chains[chain.id]
+        if record.former:  # A resize has failed half-way.
+            lab.control.finish_resize(chain.id)
         chain.counters()
         if record.placement is None:
             chain.running.stop_vnfs()
@@ -127,9 +130,7 @@ class Supervisor:
                 if not instance.alive():
                     text = f"VNF {instance.spec.name} of {chain.id} has stopped"
                     self.journal.add("vnf-down", text, chain.id)
-            chain.running.adjust(lab.scaling.spec(record, chain.run.hold, chain.pinned))
-            chain.stages = lab.stages(record)
-            chain.record = record
+            chain.follow(record)
             if names := chain.running.converge():
                 took = f"{time.monotonic() - began:.1f} s"
                 text = f"{chain.id} has a new {', '.join(names)} after {took}"

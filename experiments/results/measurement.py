@@ -39,6 +39,8 @@ class ChainRun:
     carried_mbps: float | None = None
     """As much of that load as arrived."""
     protect: bool = False
+    resized_from: Request | None = None
+    """The request that the chain began with, in each of its runs but the first."""
 
 
 @dataclass

@@ -7,6 +7,7 @@ program's own two interfaces lie outside, where the image cannot see them.
 import contextlib
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 from detsfc.errors import DetsfcError
 from detsfc.testbed.containers import interfaces
@@ -75,6 +76,17 @@ class Instance:
             except DetsfcError as error:
                 raise DetsfcError(f"VNF {spec.name} could not start: {error}") from None
 
+    def resize(self, programs: Programs, spec: VnfSpec, cores: Sequence[int]) -> None:
+        """Takes new cores and times as it runs."""
+        assert self._program is not None
+        before, self.cpus = self.cpus, list(cores)
+        if self.cpus != before:
+            for sandbox in self.sandboxes:
+                programs.runtime.limit(sandbox, cores, spec.memory_gb)
+            self._program.limits = self.cpus, spec.memory_gb
+        self._program.caller.call("resize", **self._size(spec))
+        self.spec = spec
+
     def alive(self) -> bool:
         return bool(self.sandboxes) and all(sandbox.alive() for sandbox in self.sandboxes)
 
@@ -118,6 +130,14 @@ class Instance:
         while self.sandboxes:
             self.sandboxes.pop().remove()
 
+    def _size(self, spec: VnfSpec) -> dict[str, Any]:
+        return {
+            "ns_per_byte": spec.ns_per_byte if self.index else 0,  # The ingress takes the first.
+            "service_ns": round(spec.service_ms * 1e6),
+            "ordering_ns": round(spec.ordering_ms * 1e6),
+            "cpus": self.cpus if spec.pinned and not spec.paced else [],
+        }
+
     def _serve(self, program: Program, ports: list[int], keys: tuple[bytes, bytes]) -> None:
         spec = self.spec
         refusal = program.caller.call(
@@ -128,13 +148,10 @@ class Instance:
             index=self.index,
             chain_key=keys[0].hex(),
             visit_key=keys[1].hex(),
-            ns_per_byte=spec.ns_per_byte if self.index else 0,  # The ingress takes the first.
-            service_ns=round(spec.service_ms * 1e6),
             paced=spec.paced,
-            ordering_ns=round(spec.ordering_ms * 1e6),
             symmetric=spec.symmetric,
             address=router_addresses(self._tag, self.index)[1],
-            cpus=self.cpus if spec.pinned and not spec.paced else [],
+            **self._size(spec),
         )
         if refusal:
             raise DetsfcError(f"VNF {spec.name} could not start: {refusal}")

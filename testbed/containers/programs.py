@@ -20,6 +20,8 @@ class Program:
 
     def __init__(self, sandbox: Sandbox) -> None:
         self.sandbox = sandbox
+        self.limits: tuple[list[int], float] | None = None
+        """Its cores and memory. The engine is slow to change them."""
         with contextlib.ExitStack() as undo:
             undo.callback(sandbox.remove)
             try:
@@ -74,13 +76,16 @@ class Programs:
                 self.idle.remove(program)
         kept, program = program, program or Program(self.runtime.start(cores, spec.memory_gb))
         try:
-            if kept:
+            if program.limits == (list(cores), spec.memory_gb):
+                cpus.pin(program.sandbox.pid, cores)
+            elif kept:
                 self.runtime.limit(program.sandbox, cores, spec.memory_gb)
             elif spec.realtime and self.may_hurry:
                 self.may_hurry = cpus.hurry_vnf(program.sandbox.pid)
         except BaseException:
             program.remove()
             raise
+        program.limits = list(cores), spec.memory_gb
         return program
 
     def keep(self, program: Program, spec: VnfSpec) -> bool:

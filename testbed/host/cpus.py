@@ -43,13 +43,23 @@ class Cores:
         """The least used real cores for a VNF: as many as it has in the model, or else one."""
         with self._lock:
             by_use = sorted(self.vnfs, key=lambda cpu: self._users[cpu])
-            taken = sorted(by_use[: cores if cores <= len(by_use) else 1])
+            taken = sorted(by_use[: self._real(cores)])
             self._users.update(taken)
             return taken
+
+    def retake(self, held: list[int], cores: int) -> list[int]:
+        """For a VNF with a new count of cores. It keeps the real ones if they are as many."""
+        if len(held) == self._real(cores):
+            return held
+        self.give_back(held)
+        return self.take(cores)
 
     def give_back(self, cpus: list[int]) -> None:
         with self._lock:
             self._users.subtract(cpus)
+
+    def _real(self, cores: int) -> int:
+        return cores if cores <= len(self.vnfs) else 1
 
 
 def pin(pid: int, cpus: Collection[int]) -> None:

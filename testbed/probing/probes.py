@@ -47,11 +47,13 @@ class Probes:
                 [endpoints.sender.fileno(), endpoints.tap.fileno()],
                 tag=spec.tag,
                 payload=probe_packet.payload(spec.tag, spec.packet_bytes).hex(),
-                turn_ns=round(2 * spec.budget_ms * 1e6),
-                lost_ns=round(max(_MIN_LOST_MS, 10 * spec.budget_ms) * 1e6),
-                least_interval_ns=round(least_interval_ms(spec) * 1e6),
+                **_times_ns(spec),
             )
             self._streams[spec.tag] = _Stream(spec, keys, deliver)
+
+    def retime(self, spec: ChainSpec) -> None:
+        """Has a chain's probes keep to its new rate and budget."""
+        self._prober.call("retime", tag=spec.tag, **_times_ns(spec))
 
     def detach(self, tag: int) -> None:
         """Probes that are still on their way count as lost."""
@@ -129,6 +131,14 @@ class Probes:
 
 def least_interval_ms(spec: ChainSpec) -> float:
     return spec.packet_bytes * 8 / (spec.rate_mbps * _RATE_SHARE) / 1000
+
+
+def _times_ns(spec: ChainSpec) -> dict[str, int]:
+    return {
+        "turn_ns": round(2 * spec.budget_ms * 1e6),
+        "lost_ns": round(max(_MIN_LOST_MS, 10 * spec.budget_ms) * 1e6),
+        "least_interval_ns": round(least_interval_ms(spec) * 1e6),
+    }
 
 
 def read_sample(

@@ -83,19 +83,21 @@ class Edge:
             socket.inet_aton(settings.source_address),
             socket.inet_aton(settings.destination_address),
         )
-        self.adjust(settings)
         self._numberers = Numberer(), Numberer()
         self.receivers: list[Receiver] = [self._leave_reply, self._leave]
         """What takes the frames that reach each side."""
-        for side in (0, 1) if settings.protected else ():
-            merger = Merger(settings.budget_ns, self.counters)
+        self._mergers = [Merger(0, self.counters) for _ in range(2 * settings.protected)]
+        for side, merger in enumerate(self._mergers):
             self.receivers[side] = Merging(loop, merger, self.receivers[side])
+        self.adjust(settings)
         loop.watch(tunnels[0], lambda: self._read(0, self._enter))
         loop.watch(tunnels[1], lambda: self._read(1, self._enter_reply))
 
     def adjust(self, settings: EdgeSettings) -> None:
         self._settings = settings
         self._shapers = Shaper(settings.rate_mbps), Shaper(settings.rate_mbps)
+        for merger in self._mergers:
+            merger.longest_wait_ns = settings.budget_ns
 
     def close(self) -> None:
         self._open = False

@@ -62,12 +62,15 @@ class Prober:
         self._streams[tag] = stream
         self._loop.watch(tap, lambda: self._catch(stream))
 
+    def retime(self, *, tag: int, **times_ns: int) -> None:
+        vars(self._streams[tag]).update(times_ns)
+
     def send(self, *, tags: list[int], count: int | None, interval_ns: int, in_turn: bool) -> None:
         """Sets how many more probes each stream sends: None for no end, 0 to stop."""
         for place, tag in enumerate(tags):
             stream = self._streams[tag]
             stream.left, stream.in_turn = count, in_turn
-            stream.interval_ns = max(interval_ns, stream.least_interval_ns)
+            stream.interval_ns = interval_ns
             stream.due_ns = time.time_ns() + interval_ns * place // len(tags)
         self._wake(time.time_ns())
 
@@ -125,7 +128,7 @@ class Prober:
             stream.load.make_way()
         stream.sequence += 1
         stream.left = None if stream.left is None else stream.left - 1
-        stream.due_ns = sent_ns + stream.interval_ns
+        stream.due_ns = sent_ns + max(stream.interval_ns, stream.least_interval_ns)
         self._loop.at(sent_ns + stream.lost_ns // 2, self._wait_on, (stream, sequence))
         if stream.in_turn:
             self._turn, self._free_ns = (stream.tag, sequence), sent_ns + stream.turn_ns

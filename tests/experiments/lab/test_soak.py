@@ -16,9 +16,9 @@ def test_everything_agrees_after_random_faults_and_nothing_has_grown():
         assert not lab.chains
     assert soaked.problems == []
     assert soaked.operations.total() == 45
-    assert {"arrival", "departure", "link cut", "VNF killed"} <= set(soaked.operations)
+    assert {"arrival", "departure", "resize", "link cut", "VNF killed"} <= set(soaked.operations)
     assert soaked.concurrent and soaked.probes
-    before, after = soaked.footprints
+    before, _, after = soaked.footprints
     # The pool of connections to Docker fills as they are needed.
     assert after.files <= before.files + 8
     for part, then_mb in before.memory_mb.items():

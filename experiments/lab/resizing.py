@@ -1,0 +1,89 @@
+"""A live chain's change of rate or budget, and the sizes that it has had."""
+
+import time
+from collections import deque
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from detsfc.controller.client import Deployment
+from detsfc.experiments.lab.arguments import checked_copy
+from detsfc.experiments.results.measurement import ChainRun
+from detsfc.model import Request
+from detsfc.placement import Placement, Rejection
+
+if TYPE_CHECKING:
+    from detsfc.experiments.lab.chain import Chain
+    from detsfc.experiments.lab.lab import Lab
+
+_TRIES = 3
+_KEPT_CHANGES = 100
+
+
+class Sizes:
+    """Tells the runs of one size from those of another."""
+
+    def __init__(self, first: Request) -> None:
+        self.first = first
+        self.changing = False
+        self._left: deque[tuple[int, ChainRun]] = deque(maxlen=_KEPT_CHANGES)
+
+    def suffix(self, request: Request) -> str:
+        """What follows the name of an arm."""
+        size = f", {request.rate_mbps:.12g} Mbit/s within {request.latency_ms:.12g} ms"
+        return "" if request == self.first else size
+
+    def leave(self, run: ChainRun) -> None:
+        self._left.append((time.time_ns(), run))
+
+    def earlier_run(self, sent_ns: int) -> ChainRun | None:
+        """A probe counts for the size at which it was sent. None if that is the present one."""
+        if not self._left or self._left[-1][0] <= sent_ns:
+            return None
+        return next(run for until_ns, run in self._left.copy() if sent_ns < until_ns)
+
+
+def resize(
+    lab: "Lab", chain: "Chain", rate_mbps: float | None, latency_ms: float | None
+) -> Placement | Rejection:
+    """The caller holds the chain's lock."""
+    request = chain.request
+    request = checked_copy(
+        replace(
+            request,
+            rate_mbps=request.rate_mbps if rate_mbps is None else rate_mbps,
+            latency_ms=request.latency_ms if latency_ms is None else latency_ms,
+        )
+    )
+    if request == chain.request and chain.placement:
+        return chain.placement
+    chain.sizes.changing = True
+    try:
+        for _ in range(_TRIES):
+            plan = lab.control.plan_resize(request)
+            if isinstance(plan, Rejection):
+                return plan
+            if _carry_out(lab, chain, plan):
+                assert plan.placement is not None
+                return plan.placement
+    finally:
+        chain.sizes.changing = False
+    return Rejection("invalid", f"{_TRIES} times, the network changed while its new VNFs started")
+
+
+def _carry_out(lab: "Lab", chain: "Chain", plan: Deployment) -> bool:
+    """False if the network has changed since the plan was made. The chain is then as it was."""
+    running, budget_ms = chain.running, chain.run.budget_ms
+    try:
+        running.start_spares(lab.scaling.spec(plan, chain.run.hold, chain.pinned))
+        if (record := lab.control.resize(plan)) is None:
+            return False
+        running.swap_spares()
+        # If a cut has changed it again already, the supervisor sees to that.
+        chain.follow(replace(record, former=None) if record.placement == plan.placement else plan)
+        running.converge()
+        if record.former:
+            running.drain_spares(max(budget_ms, chain.run.budget_ms))
+            lab.control.finish_resize(chain.id)
+        return True
+    finally:
+        running.stop_spares()
