@@ -24,7 +24,8 @@ _SCARCE = Topology(
 
 
 def run(topologies: Sequence[str] = ()) -> None:
-    for topology in topologies or [_SCARCE]:
+    chosen: Sequence[str | Topology] = topologies or (_SCARCE,)
+    for topology in chosen:
         with emulate(
             topology=topology, service="paced", calibrate=False, keep_containers=True, say=say
         ) as lab:

@@ -82,9 +82,13 @@ def _chains(lab: LiveLab) -> APIRouter:
         return lab.views.chain(id)
 
     @router.patch("/chains/{id:path}")
-    def switch_the_buffer(id: str, change: schema.ChainChange) -> schema.ChainDetail:
+    def change_a_chain(id: str, change: schema.ChainChange) -> schema.ChainDetail:
+        """Resizes it, or switches its buffer. If the size does not fit: 409, and no change."""
         with lab.working():
-            lab.chains.set_hold(id, change.hold)
+            if change.rate_mbps or change.latency_ms:
+                lab.chains.resize(id, change.rate_mbps, change.latency_ms)
+            if change.hold is not None:
+                lab.chains.set_hold(id, change.hold)
         return lab.views.chain(id)
 
     @router.delete("/chains/{id:path}", status_code=204)

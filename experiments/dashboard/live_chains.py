@@ -80,6 +80,14 @@ class LiveChains:
                     del self.meters[id]
         self._on_change()
 
+    def resize(self, id: str, rate_mbps: float | None, latency_ms: float | None) -> None:
+        with self.locked(id) as chain:
+            run = chain.run
+            if isinstance(answer := chain.resize(rate_mbps, latency_ms), Rejection):
+                raise Conflict(f"{id} keeps its size ({answer})")
+            if chain.run is not run:
+                self.meters[id].restart(chain.run.budget_ms)
+
     def set_hold(self, id: str, hold: bool) -> None:
         with self.locked(id) as chain:
             if hold != chain.run.hold:
@@ -141,7 +149,8 @@ class LiveChains:
                 meter.interval_ms = interval_ms
 
     def _count(self, chain: Chain, meter: Meter, sample: Sample) -> None:
-        meter.add(self.totals.sent + 1, sample, chain.run.hold)
+        run = chain.sizes.earlier_run(sample.sent_ns) or chain.run
+        meter.add(self.totals.sent + 1, sample, run.hold)
         self.totals.sent += 1
         self.totals.lost += sample.received_ns is None
-        self.totals.late += is_late(sample, chain.run.budget_ms)
+        self.totals.late += is_late(sample, run.budget_ms)

@@ -1,5 +1,6 @@
 """One chain's latest probes, and the statistics that the dashboard shows of them."""
 
+import time
 from collections import deque
 
 from detsfc.experiments.dashboard.schema import Probe, Recent
@@ -23,6 +24,7 @@ class Meter:
         self.arm = arm
         self.interval_ms: float | None = None
         self._chain, self._budget_ms = chain, budget_ms
+        self._since_ns = 0
         self._charted: deque[Probe] = deque(maxlen=_CHARTED_PROBES)
         self._latest: tuple[tuple[Sample, bool], ...] = ()
         self._summary: tuple[object, Recent] | None = None
@@ -36,7 +38,12 @@ class Meter:
             arrival_ms=arrival_ms(sample) if hold else None,
         )
         self._charted.append(probe)
-        self._latest = (*self._latest, (sample, hold))[-RECENT_PROBES:]
+        if sample.sent_ns > self._since_ns:
+            self._latest = (*self._latest, (sample, hold))[-RECENT_PROBES:]
+
+    def restart(self, budget_ms: float) -> None:
+        """The statistics begin again, for the chain's new size."""
+        self._since_ns, self._budget_ms, self._latest = time.time_ns(), budget_ms, ()
 
     def probes(self, after: int, until: int) -> list[Probe]:
         return [probe for probe in self._charted.copy() if after < probe.number <= until]

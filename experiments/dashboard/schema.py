@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from detsfc.experiments.dashboard import limits
 from detsfc.model import MAX_VNFS
@@ -58,7 +58,17 @@ class NewChain(_Body):
 
 
 class ChainChange(_Body):
-    hold: bool
+    """What is left out stays as it is."""
+
+    hold: bool | None = None
+    rate_mbps: float | None = Field(None, ge=1, le=RATE_MBPS.high)
+    latency_ms: float | None = Field(None, ge=0.1, le=limits.MAX_BUDGET_MS)
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> "ChainChange":
+        if self.hold is None and self.rate_mbps is None and self.latency_ms is None:
+            raise ValueError("give hold, rate_mbps or latency_ms")
+        return self
 
 
 class LinkChange(_Body):
@@ -134,7 +144,7 @@ class ChainSummary(BaseModel):
     """Times are emulated time. A chain that has failed has no path."""
 
     id: str
-    tag: int = Field(description="Its VLAN id.")
+    tag: int = Field(description="Its VLAN id, unless a resize has moved it.")
     state: Literal["starting", "running", "mending", "failed", "leaving"]
     failure: str | None
     source: str
@@ -148,6 +158,7 @@ class ChainSummary(BaseModel):
     protect: bool
     rate_mbps: float
     wire_mbps: float
+    latency_ms: float = Field(description="The budget as it was asked for, before the time scale.")
     budget_ms: float
     modeled_ms: float | None
     predicted_ms: float | None

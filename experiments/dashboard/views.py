@@ -111,6 +111,8 @@ class Views:
         record = self._lab.status().chains.get(id)
         if record is None and meter and chain and not chain.leaving:
             record = chain.record
+        if record and chain and chain.record.revision > record.revision:
+            record = chain.record  # The news of its resize is still on its way.
         return (meter, record, chain) if meter and record else None
 
     def _require(self, id: str) -> tuple[Meter, Deployment, Chain | None]:
@@ -153,6 +155,7 @@ class Views:
             "wire_mbps": lab.scaling.rate_mbps(
                 placement.eta_mbps if placement else request.rate_mbps
             ),
+            "latency_ms": request.latency_ms,
             "budget_ms": request.latency_ms * lab.scaling.time_scale,
             "modeled_ms": sum(stage.modeled_ms for stage in stages) if stages else None,
             "predicted_ms": sum(stage.predicted_ms for stage in stages) if stages else None,

@@ -34,11 +34,12 @@ class _End(str, Enum):
 
 def register(app: typer.Typer) -> None:
     chains = typer.Typer(
-        help="List, add and remove the chains of a running demo, and send traffic through one.",
+        help="Work with the chains of a running demo, and send traffic through one.",
         no_args_is_help=True,
     )
     chains.command("list")(list_chains)
     chains.command()(add)
+    chains.command()(resize)
     chains.command()(remove)
     chains.command("exec")(execute)
     chains.command()(capture)
@@ -106,6 +107,26 @@ def add(
         )
         if protect and (exposed := live["exposed_links"]):
             typer.echo(f"There is no way around {', '.join(map(' - '.join, exposed))}.")
+
+
+def resize(
+    id: _Id,
+    rate_mbps: Annotated[float | None, typer.Option(help="Its new rate.")] = None,
+    latency_ms: Annotated[float | None, typer.Option(help="Its new budget.")] = None,
+    demo: _Demo = None,
+    as_json: _Json = False,
+) -> None:
+    """Change a chain's rate or budget as it runs. A refusal has exit status 1."""
+    from detsfc.experiments.dashboard.client import chain_path
+
+    if rate_mbps is None and latency_ms is None:
+        raise InputError("give --rate-mbps, --latency-ms or both")
+    size = {"rate_mbps": rate_mbps, "latency_ms": latency_ms}
+    live = _client(demo).call("PATCH", chain_path(id), size)
+    vnfs = zip(live["chain"], live["cores"], live["nodes"], strict=False)
+    cores = ", ".join(f"{name} {count} on {node}" for name, count, node in vnfs)
+    said = f"{id} has {live['rate_mbps']:g} Mbit/s within {live['latency_ms']:g} ms"
+    typer.echo(json.dumps(live, indent=1) if as_json else f"{said}. Cores: {cores}.")
 
 
 def remove(id: _Id, demo: _Demo = None) -> None:

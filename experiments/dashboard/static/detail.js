@@ -7,6 +7,7 @@ import { h } from "./dom.js";
 import { brief, colour, count, ms } from "./format.js";
 import { button } from "./frame.js";
 import { floodButton } from "./menu.js";
+import { size } from "./size.js";
 import { act, change, readRules, select, store } from "./store.js";
 
 const row = (tag, cells) => h("tr", {}, cells.map((cell) => h(tag, {}, cell)));
@@ -182,6 +183,7 @@ export function detail() {
       floodButton(chain.path, flow, chain.path.length < 2 && { disabled: true }),
       button("Remove", "remove", () => act("remove", "DELETE", address), { class: "danger" }),
     ),
+    size(chain),
     h("div.tabs", { role: "tablist" }, Object.keys(TABS).map(tab)),
     h("div.sheet", { key: store.tab, role: "tabpanel" }, sheet(chain)),
   );

@@ -6,8 +6,8 @@ import { act, change, store, tell } from "./store.js";
 
 const NOISY = 0.02;
 const TONES = {
-  bad: ["rejected", "failed", "link-down", "switch-down", "vnf-down", "controller-down", "error", "alert"],
-  good: ["running", "restored", "protected", "link-up", "switch-up", "vnf-up", "started", "saved"],
+  bad: ["rejected", "failed", "link-down", "switch-down", "vnf-down", "daemon-down", "controller-down", "error", "alert"],
+  good: ["running", "restored", "protected", "resized", "link-up", "switch-up", "vnf-up", "started", "saved"],
   fair: ["rerouted", "moved", "exposed", "hog-on", "cross-traffic", "warning"],
 };
 

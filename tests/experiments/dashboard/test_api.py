@@ -207,6 +207,20 @@ def test_of_two_requests_for_one_name_one_wins_and_the_name_stays_text(web):
     assert [chain["id"] for chain in web.get("/api/chains").json()] == ["main"]
 
 
+def test_a_chain_is_resized_and_a_refusal_changes_nothing(web):
+    web.post("/api/chains", json=wish("grows", "A", "C"))
+    done = detsfc("chains", "resize", "grows", "--rate-mbps", "33")
+    assert done.stdout.startswith("grows has 33 Mbit/s within")
+    assert all(next_probes(web, "grows", 2))
+    refused = web.patch("/api/chains/grows", json={"latency_ms": 0.1, "hold": True})
+    assert refused.status_code == 409 and "keeps its size (latency" in refused.json()["detail"]
+    for bad in ({}, {"hold": None}, {"rate_mbps": 0}, {"rate_mbps": "1"}):
+        assert web.patch("/api/chains/grows", json=bad).status_code == 422
+    chain = web.get("/api/chains/grows").json()
+    assert (chain["rate_mbps"], chain["hold"]) == (33, False)
+    assert web.delete("/api/chains/grows").status_code == 204
+
+
 def test_the_command_reports_a_rejection_and_a_wrong_token(demo):
     done = detsfc("chains", "add", "A", "C", "--latency-ms", "0.1", "--demo", demo.address)
     assert done.returncode == 1 and "is rejected, latency" in done.stderr

@@ -162,6 +162,25 @@ def test_the_other_buttons_do_what_they_say(demo, page):
     assert page.texts(".card h2") == ["c1"]
 
 
+def test_a_chain_is_resized_from_its_panel_or_told_why_not(demo, page):
+    wish = {"id": "grows", "source": "A", "destination": "C", "rate_mbps": 20, "latency_ms": 100}
+    demo.api.call("POST", "/chains", wish)
+    page.shows(".card", "grows")
+    page.click(".card:last-child")
+    page.fill(new_rate="45", new_budget="80")
+    page.click("[name=resize]")
+    page.shows(".detail", "budget 80")
+    page.shows("body", "grows now has 45 Mbit/s within 80 ms, in place")
+    page.fill(new_budget="0.1")
+    page.click("[name=resize]")
+    page.shows("body", "grows keeps its size (latency")
+    chain = demo.api.call("GET", "/chains/grows")
+    assert (chain["rate_mbps"], chain["latency_ms"], chain["recent"]["lost"]) == (45, 80, 0)
+    assert all("409" in error for error in page.errors())
+    page.click("[name=remove]")
+    page.lacks(".detail")
+
+
 def test_a_protected_chain_shows_its_second_path_and_where_a_cut_exposes_it(demo, page):
     page.click("[data-node=A] .disc")
     page.click("[data-node=C] .disc")

@@ -1,6 +1,7 @@
 """Resizing on real switches, and the death of the programs behind them."""
 
 import contextlib
+import os
 import time
 
 import labs
@@ -70,6 +71,18 @@ def test_in_place_the_same_vnfs_take_new_times_and_results_keep_the_sizes_apart(
         ("x", "Det-SFCD with buffer", 60, 10),
         ("x", "Det-SFCD with buffer, 100 Mbit/s within 30 ms", 100, 30),
     ]
+
+
+def test_a_vnf_gets_more_real_cores_as_it_runs(lab, monkeypatch):
+    monkeypatch.setattr(lab.cores, "vnfs", lab.cores.all[:2])
+    chain = near(lab)
+    instances, counts = chain.instances, set()
+    for rate_mbps in (10, 60, 100, 120, 10):
+        for index, cores in enumerate(chain.resize(rate_mbps).cores):
+            cpus = os.sched_getaffinity(instances[index].sandboxes[0].pid)
+            assert len(cpus) == (cores if cores <= len(lab.cores.vnfs) else 1)
+            counts.add(cores)
+    assert {1, 2} <= counts and chain.instances == instances
 
 
 def test_the_ingress_and_the_load_follow_the_rate(lab):
