@@ -1,4 +1,4 @@
-"""Every size and count that the live lab bounds. docs/api.md states the same figures."""
+"""Every size and count that the live lab bounds."""
 
 MAX_CHAINS = 20
 MAX_BUDGET_MS = 1000.0
