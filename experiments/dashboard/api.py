@@ -82,13 +82,16 @@ def _chains(lab: LiveLab) -> APIRouter:
         return lab.views.chain(id)
 
     @router.patch("/chains/{id:path}")
-    def change_a_chain(id: str, change: schema.ChainChange) -> schema.ChainDetail:
-        """Resizes it, or switches its buffer. If the size does not fit: 409, and no change."""
+    def switch_the_buffer(id: str, change: schema.ChainChange) -> schema.ChainDetail:
         with lab.working():
-            if change.rate_mbps or change.latency_ms:
-                lab.chains.resize(id, change.rate_mbps, change.latency_ms)
-            if change.hold is not None:
-                lab.chains.set_hold(id, change.hold)
+            lab.chains.set_hold(id, change.hold)
+        return lab.views.chain(id)
+
+    @router.post("/resize/{id:path}")
+    def resize_a_chain(id: str, size: schema.NewSize) -> schema.ChainDetail:
+        """In place, or by moving its VNFs. If neither fits: 409, and nothing has changed."""
+        with lab.working():
+            lab.chains.resize(id, size.rate_mbps, size.latency_ms)
         return lab.views.chain(id)
 
     @router.delete("/chains/{id:path}", status_code=204)

@@ -58,16 +58,19 @@ class NewChain(_Body):
 
 
 class ChainChange(_Body):
+    hold: bool
+
+
+class NewSize(_Body):
     """What is left out stays as it is."""
 
-    hold: bool | None = None
     rate_mbps: float | None = Field(None, ge=1, le=RATE_MBPS.high)
     latency_ms: float | None = Field(None, ge=0.1, le=limits.MAX_BUDGET_MS)
 
     @model_validator(mode="after")
-    def _not_empty(self) -> "ChainChange":
-        if self.hold is None and self.rate_mbps is None and self.latency_ms is None:
-            raise ValueError("give hold, rate_mbps or latency_ms")
+    def _not_empty(self) -> "NewSize":
+        if self.rate_mbps is None and self.latency_ms is None:
+            raise ValueError("give rate_mbps, latency_ms or both")
         return self
 
 

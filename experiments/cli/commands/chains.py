@@ -122,7 +122,7 @@ def resize(
     if rate_mbps is None and latency_ms is None:
         raise InputError("give --rate-mbps, --latency-ms or both")
     size = {"rate_mbps": rate_mbps, "latency_ms": latency_ms}
-    live = _client(demo).call("PATCH", chain_path(id), size)
+    live = _client(demo).call("POST", chain_path(id, "resize"), size)
     vnfs = zip(live["chain"], live["cores"], live["nodes"], strict=False)
     cores = ", ".join(f"{name} {count} on {node}" for name, count, node in vnfs)
     said = f"{id} has {live['rate_mbps']:g} Mbit/s within {live['latency_ms']:g} ms"

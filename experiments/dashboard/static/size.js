@@ -12,7 +12,7 @@ export function size(chain) {
   const resize = (event) => {
     event.preventDefault();
     const { new_rate, new_budget } = event.target.elements;
-    act("resize", "PATCH", named("/chains", chain.id), {
+    act("resize", "POST", named("/resize", chain.id), {
       rate_mbps: new_rate.valueAsNumber,
       latency_ms: new_budget.valueAsNumber,
     });

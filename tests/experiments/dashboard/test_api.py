@@ -212,12 +212,11 @@ def test_a_chain_is_resized_and_a_refusal_changes_nothing(web):
     done = detsfc("chains", "resize", "grows", "--rate-mbps", "33")
     assert done.stdout.startswith("grows has 33 Mbit/s within")
     assert all(next_probes(web, "grows", 2))
-    refused = web.patch("/api/chains/grows", json={"latency_ms": 0.1, "hold": True})
+    refused = web.post("/api/resize/grows", json={"latency_ms": 0.1, "rate_mbps": 5})
     assert refused.status_code == 409 and "keeps its size (latency" in refused.json()["detail"]
-    for bad in ({}, {"hold": None}, {"rate_mbps": 0}, {"rate_mbps": "1"}):
-        assert web.patch("/api/chains/grows", json=bad).status_code == 422
-    chain = web.get("/api/chains/grows").json()
-    assert (chain["rate_mbps"], chain["hold"]) == (33, False)
+    for bad in ({}, {"latency_ms": None}, {"rate_mbps": 0}, {"rate_mbps": "1"}):
+        assert web.post("/api/resize/grows", json=bad).status_code == 422
+    assert web.get("/api/chains/grows").json()["rate_mbps"] == 33
     assert web.delete("/api/chains/grows").status_code == 204
 
 
