@@ -68,7 +68,7 @@ def _records(path: str, nodes: Nodes, columns: Columns) -> tuple[list[Record], l
         limits = sorted(instance.limits)
         return instance.demands, [f"did not use {some(limits)} of the demands"] * bool(limits)
     sheets = sheets_of(data, path, columns)
-    if not any(has_table(sheet, columns) for sheet in sheets):
+    if not any(has_table(sheet, replace(columns, required=ENDS)) for sheet in sheets):
         # The headings of a square table are nodes, and a few of them show its delimiter.
         for sheet in sheets_of(data, path, Columns(dict.fromkeys(nodes.names[:50], ()), {}, ())):
             records, unused = _square(sheet, nodes)

@@ -121,7 +121,8 @@ def test_other_traffic_is_dropped_at_the_first_switch(network, node, site, tag, 
 
 def test_the_highest_tag_fits_the_fields_that_carry_it(network):
     longest = placement("abc", (1,) * MAX_VNFS)
-    chain = Deployment(request("x"), "det-sfcd", NO_MARGIN, True, MAX_TAG, longest)
+    asked = request("x", chain=("firewall",) * MAX_VNFS)
+    chain = Deployment(asked, "det-sfcd", NO_MARGIN, True, MAX_TAG, longest)
     network.pool.steer({MAX_TAG: rules_for(network.wiring, chain)})
     network.check_steering(chain)
     vlans = {flow.match["vlan_vid"] for flow in network.switches["b"].flows}
