@@ -129,7 +129,8 @@ def _over_sph_le(simulation: Simulation) -> list[str]:
     leads = [reading.lead for reading in simulation.readings.values()] or [gains]
     found = listing([f"{_range(leads, key)} {load}" for key, load in loads.items()])
     text = f"Det-SFCD's simulated gain over SPH-LE in acceptance is {found}"
-    text += f"; in profit it is {_range(leads, 'profit')}."
+    profit = _range(leads, "profit")
+    text += "." if profit == MISSING else f"; in profit it is {profit}."
     if not simulation.readings:
         return [text]
     key, load = next(iter(loads.items()))
@@ -227,7 +228,8 @@ def _plus(simulation: Simulation) -> list[str]:
     results, rate = simulation.algorithms, simulation.workload.peak_rate
     if not {"det-sfcd", "det-sfcd-plus"} <= results.keys():
         return []
-    found = gain(_plus_gain(results))
+    if (found := gain(_plus_gain(results))) == MISSING:  # A loss is no base for a percentage.
+        return []
     if simulation.sweep and (high := simulation.sweep[-1]).peak_rate > rate:
         found += f" at this load (peak rate {rate:g}) and {gain(_plus_gain(high.algorithms))}"
         found += f" at peak rate {high.peak_rate:.4g} ({count(high.epochs, 'epoch')})"
