@@ -25,12 +25,13 @@ class _Condition:
 
 def compared(results: Results, cause: str, *cases: str) -> list[str]:
     """``cases`` name the conditions after the first, in which ``cause`` is at work."""
-    rows = [row for row in _conditions(results) if row.arm.sent]
+    conditions = _conditions(results)
+    rows = [row for row in conditions if row.arm.sent]
     moves = [
         f"by {signed_percent(row.median_change)} {case}"
         if row.median_change is not None
         else f"by an unknown amount {case}"
-        for row, case in zip(_conditions(results)[1:], cases, strict=False)
+        for row, case in zip(conditions[1:], cases, strict=False)
         if row.arm.sent
     ]
     if not moves or rows[0].median_ms is None:

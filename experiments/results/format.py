@@ -5,6 +5,7 @@ A named experiment's module in studies/ declares what it puts into ``findings``.
 """
 
 from dataclasses import dataclass, field
+from importlib import metadata
 from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
@@ -16,6 +17,13 @@ from detsfc.topology import Topology
 FORMAT = 1
 RESULTS_FILE = "results.json"
 SAMPLES_FILE = "samples.csv"
+
+
+def version_of(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,6 @@ import functools
 import json
 import math
 from collections.abc import Mapping
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from detsfc.experiments.results.format import (
     RejectedChain,
     Results,
     StageResult,
+    version_of,
 )
 from detsfc.experiments.results.host import is_delayed, noisy_chains, summarise_host
 from detsfc.experiments.results.measurement import ChainRun, Measurement
@@ -70,7 +70,7 @@ def summarise(measurement: Measurement) -> Results:
     return Results(
         format=FORMAT,
         kind="emulation",
-        version=_version(),
+        version=version_of("detsfc"),
         experiment=measurement.experiment,
         failure=measurement.failure,
         warnings=measurement.warnings,
@@ -165,13 +165,6 @@ def _stages(run: ChainRun) -> list[StageResult]:
 
 def _started_ns(measurement: Measurement) -> int | None:
     return min((s.sent_ns for chain in measurement.chains for s in chain.samples), default=None)
-
-
-def _version() -> str:
-    try:
-        return metadata.version("detsfc")
-    except metadata.PackageNotFoundError:
-        return "unknown"
 
 
 def _plain(value: object) -> Any:

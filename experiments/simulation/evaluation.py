@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from importlib import metadata
 from typing import Any, TypeVar
 
 from detsfc.algorithms import MIXES
 from detsfc.experiments.executors.cluster import code_digest
 from detsfc.experiments.results.estimates import mean_of
+from detsfc.experiments.results.format import FORMAT, version_of
 from detsfc.experiments.simulation import batches, provisioning, summary
 from detsfc.experiments.simulation.contender import Contender
 from detsfc.experiments.simulation.epoch import BINS, Epoch, fit_bound, play_epoch
@@ -22,13 +22,7 @@ from detsfc.experiments.simulation.plan import (
     Plan,
     expected_arrivals,
 )
-from detsfc.experiments.simulation.stored import (
-    Load,
-    Network,
-    Reading,
-    Simulation,
-    Software,
-)
+from detsfc.experiments.simulation.stored import Load, Network, Reading, Simulation, Software
 from detsfc.topologies import load_topology
 from detsfc.workload import Workload
 
@@ -86,7 +80,7 @@ def evaluate(
     if loads:
         loads[workload.peak_rate] = epochs
     return Simulation(
-        format=1,
+        format=FORMAT,
         kind="simulation",
         name=plan.name,
         seed=plan.seed,
@@ -127,9 +121,9 @@ def evaluate(
             for name in names
             if plan.resize
         },
-        version=_version("detsfc"),
+        version=version_of("detsfc"),
         software=Software(
-            code_digest(), platform.python_version(), _version("numpy"), _version("highspy")
+            code_digest(), platform.python_version(), version_of("numpy"), version_of("highspy")
         ),
     ), [rows for epoch in epochs for rows in epoch.decisions]
 
@@ -204,10 +198,3 @@ def _network(plan: Plan) -> Network:
     stand_in = topology.name == "metro52" and topology == load_topology("metro52")
     sizes = len(topology.nodes), len(topology.links)
     return Network(topology.name, *sizes, [*topology.notes], stand_in)
-
-
-def _version(package: str) -> str:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return "unknown"

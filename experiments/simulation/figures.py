@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from markupsafe import Markup
@@ -21,8 +21,9 @@ from detsfc.experiments.simulation.paper import claims
 from detsfc.experiments.simulation.plan import MOST_BUDGETS, NAMED_MIXES
 from detsfc.experiments.simulation.provisioning import POLICIES
 from detsfc.experiments.simulation.stored import Band, Simulation
+from detsfc.placement import Cause
 
-_CAUSES = ("latency", "cpu", "memory", "bandwidth", "no path", "price", "invalid")
+_CAUSES = get_args(Cause)
 # Apart from the algorithms' colours, and apart from each other in grey print.
 _CAUSE_LOOKS = (
     ("#1c2430", ""),
@@ -121,11 +122,8 @@ def sweep(simulation: Simulation) -> Figure:
     for axes, letter, (key, title) in zip(panels, "abc", titles.items(), strict=False):
         for index, name in enumerate(simulation.algorithms):
             outcomes = [load.algorithms[name] for load in simulation.sweep]
-            if alone:
-                pairs = [(getattr(each, key), getattr(each.ci95, key)) for each in outcomes]
-            else:
-                gains = [getattr(each.gain, key) for each in outcomes]
-                pairs = [(gain.mean, gain.ci95) for gain in gains]
+            shown = [each.estimate(key) if alone else getattr(each.gain, key) for each in outcomes]
+            pairs = [astuple(estimate) for estimate in shown]
             mean, half = np.array(pairs, float).T * (1 if alone and key == "profit" else 100)
             axes.errorbar(rates, mean, np.nan_to_num(half), elinewidth=0.8, **_look(index))
         axes.set(title=f"({letter}) {title}", xlabel="Peak arrivals per time unit")

@@ -9,17 +9,17 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import Field
 
 from detsfc.algorithms import MIXES
 from detsfc.errors import InputError
 from detsfc.experiments.results.estimates import Estimate
 from detsfc.experiments.results.folder import write_file
+from detsfc.experiments.results.format import RESULTS_FILE
+from detsfc.experiments.results.reader import read_document, validated
 from detsfc.experiments.simulation.plan import SPH_LE_READINGS
 from detsfc.experiments.simulation.tide import PAPERS_WINDOWS, Windows
 from detsfc.workload import Workload
-
-_FILE = "results.json"
 
 
 @dataclass(frozen=True)
@@ -233,21 +233,16 @@ class Simulation:
 
 
 def save(simulation: Simulation, folder: Path) -> None:
-    write_file(folder / _FILE, json.dumps(asdict(simulation), indent=1, allow_nan=False) + "\n")
+    text = json.dumps(asdict(simulation), indent=1, allow_nan=False)
+    write_file(folder / RESULTS_FILE, text + "\n")
 
 
 def load(folder: Path) -> Simulation:
     """Reads what ``save`` wrote, and names the key at which a damaged file is wrong."""
-    from detsfc.experiments.results.reader import read_document
-
-    try:
-        simulation = TypeAdapter(Simulation).validate_python(read_document(folder))
-    except ValidationError as error:
-        first = error.errors()[0]
-        cause = "missing" if first["type"] == "missing" else first["msg"]
-        raise InputError(f"{folder / _FILE}, {'.'.join(map(str, first['loc']))}: {cause}") from None
+    file = str(folder / RESULTS_FILE)
+    simulation = validated(Simulation, read_document(folder), file)
     if problem := _inconsistency(simulation):
-        raise InputError(f"{folder / _FILE}, {problem}")
+        raise InputError(f"{file}, {problem}")
     return simulation
 
 

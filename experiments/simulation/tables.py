@@ -65,10 +65,5 @@ def _sweep(simulation: Simulation) -> _Rows:
     for load in simulation.sweep:
         for name, outcome in load.algorithms.items():
             for measure in _TOTALS:
-                yield (
-                    name,
-                    load.peak_rate,
-                    load.epochs,
-                    measure,
-                    *astuple(outcome.estimate(measure)),
-                )
+                estimate = outcome.estimate(measure)
+                yield name, load.peak_rate, load.epochs, measure, *astuple(estimate)

@@ -6,13 +6,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
-from rich.cells import cell_len
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
 from detsfc.experiments.executors.progress import Progress
 from detsfc.experiments.report.console import say, stderr
-from detsfc.experiments.report.wording import count, label
+from detsfc.experiments.report.wording import aligned, count, label
 from detsfc.experiments.simulation import findings
 from detsfc.experiments.simulation.plan import Plan
 from detsfc.experiments.simulation.stored import Simulation
@@ -90,15 +89,7 @@ def print_summary(simulation: Simulation) -> None:
         shares = map(result.estimate, measures)
         profit = findings.interval(result.estimate("profit"), 0)
         rows.append([names[name], *map(findings.share, shares), profit])
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            [name + " " * (widths[0] - cell_len(name))]
-            + [cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True)]
-        )
-        for name, *cells in rows
-    ]
-    lines += ["", *findings.headlines(simulation)]
+    lines = [*aligned(rows), "", *findings.headlines(simulation)]
     text = "\n".join(lines).replace("\N{NO-BREAK SPACE}", " ")
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding), flush=True)
