@@ -77,6 +77,7 @@ def launch_pretending(pretence, checkout, *arguments):
     return subprocess.run(words, capture_output=True, text=True, cwd=checkout.parent)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal to a process group")
 def test_set_up_survives_an_interruption_happens_once_and_follows_the_dependencies(
     checkout, tmp_path

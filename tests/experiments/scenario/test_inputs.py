@@ -58,6 +58,7 @@ def test_a_trace_is_put_in_order_of_time_and_a_clock_starts_at_its_first_arrival
     assert (first.request.id, first.time, first.lifetime, second.time) == ("a", 0, 2.5, 10)
     assert second.time < inputs.workload.duration < second.time + second.lifetime
     assert inputs.workload.latencies_ms == (12,)
+    assert "not used" in load(requests=text, demands=MATRICES["pairs"]).topology.notes[-1]
     assert "did not use 'arrival'" in load(requests=text, timed=False).topology.notes[-1]
 
 
@@ -91,6 +92,7 @@ def test_services_and_requests_name_the_scenarios_vnfs(load):
         ({"requests": f"{HEADER},chain\na,{ROW},ids>layer1"}, "row 2: layer 1 can only be"),
         ({"requests": f"{HEADER},arrival\na,{ROW},1\nb,{ROW},"}, "row 3: arrival is missing"),
         ({"demands": "from,to,demand\nu,x,1"}, "row 2: destination 'x' is not a node"),
+        ({"demands": "from,to\nu,w"}, "the header has no column rate_mbps"),
         ({"demands": "from,to,demand\nu,u,1"}, "no demand between two nodes"),
         ({"scenario": "[[workload.services]]\nshare = 1"}, "[1]: the key 'name' is missing"),
         ({"scenario": "[[workload.services]]\nname='a'\nchain='x'"}, "[1].chain: there is no VNF"),

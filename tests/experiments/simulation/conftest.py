@@ -3,6 +3,7 @@ import json
 import pytest
 
 from detsfc.experiments.cli import main
+from detsfc.experiments.simulation import stored
 
 RING = "a,b,km\nn1,n2,20\nn2,n3,30\nn3,n4,25\nn4,n1,40\n"
 SMALL = """
@@ -88,6 +89,18 @@ def simulate(inputs, monkeypatch):
         return json.loads((out / "results.json").read_text())
 
     return run
+
+
+@pytest.fixture(scope="module")
+def simulation(tmp_path_factory):
+    """The small scenario's results, with no studies and not drawn."""
+    folder = write_inputs(tmp_path_factory.mktemp("simulation"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("detsfc.experiments.simulation.report.render", lambda *_: "not drawn")
+        options = ["--study-epochs=0", "--jobs=1", "--out", folder / "out"]
+        algorithms = ["--algorithm=det-sfcd", "--algorithm=sph-le"]
+        assert run_command("simulate", folder / "small.toml", *algorithms, *options) == 0
+    return stored.load(folder / "out")
 
 
 @pytest.fixture(scope="session")

@@ -22,6 +22,7 @@ def build():
     return compiled.current_build()
 
 
+@pytest.mark.slow
 def test_a_worker_imports_every_compiled_module(build):
     where = "__import__('importlib').import_module('detsfc.{}').__file__"
     with local_workers(2, partial(compiled.use, build)) as pool:
@@ -29,6 +30,7 @@ def test_a_worker_imports_every_compiled_module(build):
     assert [file for file in files if not file.startswith(str(build))] == []
 
 
+@pytest.mark.slow
 def test_compiled_and_plain_algorithms_give_identical_results(build, simulate, inputs, capsys):
     with (inputs / "small.toml").open("a") as scenario:
         scenario.write('services = [{name = "a"}, {name = "b", chain = ["ids", "firewall"]}]\n')
@@ -40,6 +42,7 @@ def test_compiled_and_plain_algorithms_give_identical_results(build, simulate, i
     assert first == second
 
 
+@pytest.mark.slow
 def test_a_users_algorithm_meets_plain_python(build, simulate, inputs):
     (inputs / "heir.py").write_text(
         "import detsfc\n"

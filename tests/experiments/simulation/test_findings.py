@@ -6,11 +6,6 @@ from detsfc import Model, Workload
 from detsfc.experiments.simulation import findings, paper, stored
 
 
-@pytest.fixture(scope="module")
-def simulation(drawn):
-    return replace(stored.load(drawn), protection={}, resizing={})
-
-
 def earning(simulation, **profits):
     """The simulation with other algorithms, which earn these profits in its epochs."""
     plain = simulation.algorithms["sph-le"]
@@ -49,6 +44,11 @@ def test_plus_is_quoted_at_the_runs_own_load_beside_the_highest(simulation):
         "Against det-sfcd, det-sfcd-plus's simulated profit is +1.0 ± 5.0% (not distinguishable) "
         "at this load (peak rate 0.3) and +15.0% at peak rate 0.5 (1 epoch)."
     )
+
+
+def test_no_gain_is_quoted_over_a_loss(simulation):
+    lines = findings.headlines(earning(simulation, det_sfcd=[-5] * 3, det_sfcd_plus=[0] * 3))
+    assert [line for line in lines if "Against det-sfcd" in line] == []
 
 
 def test_the_paper_is_quoted_only_for_its_own_settings(simulation):

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import psutil
-from distributed import LocalCluster
+import pytest
 
 from detsfc.experiments.executors import cluster as dask_cluster
 from detsfc.experiments.simulation.contender import Contender
@@ -19,11 +19,14 @@ WITH_OWN = (
 
 
 def on_loopback(**options):
+    from distributed import LocalCluster
+
     return LocalCluster(
         host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard": False}, **options
     )
 
 
+@pytest.mark.slow
 def test_one_process_many_and_dask_give_identical_results(simulate, inputs, capfd, monkeypatch):
     expected = simulate(*WITH_OWN, "--jobs=1")
     assert all(epoch["profit"] > 0 for epoch in expected["algorithms"]["own.py:choosy"]["epochs"])
@@ -47,6 +50,7 @@ def test_one_process_many_and_dask_give_identical_results(simulate, inputs, capf
     assert computed >= 7
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_or_with_other_code_is_refused(
     inputs, command, capsys, monkeypatch
 ):

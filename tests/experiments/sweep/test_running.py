@@ -9,6 +9,7 @@ import pytest
 from made_up_runs import chain, measurement
 
 from detsfc.experiments.cli import main
+from detsfc.experiments.report import style
 from detsfc.experiments.results.measurement import INTERRUPTED
 from detsfc.experiments.results.saving import save
 from detsfc.experiments.sweep import running
@@ -21,8 +22,11 @@ LATE_OF_TEN = {1: 4, 2: 6, 3: 5}
 def sweep(tmp_path, monkeypatch, capsys):
     """Runs the command. Returns its status, its output and the runs that it began."""
 
-    def command(*words, failures=()):
+    draw = style.save_figure
+
+    def command(*words, failures=(), drawn=False):
         began = []
+        monkeypatch.setattr(style, "save_figure", draw if drawn else lambda *_: "not drawn")
 
         def made_up(run, out):
             began.append(run.name)
@@ -44,7 +48,7 @@ def sweep(tmp_path, monkeypatch, capsys):
 
 
 def test_a_difference_is_claimed_only_where_its_interval_leaves_out_zero(sweep, tmp_path):
-    status, printed, _ = sweep("--repeat=3")
+    status, printed, _ = sweep("--repeat=3", drawn=True)
     assert status == 0
     assert "means of 3 runs, with 95% confidence intervals" in printed
     _, second = json.loads((tmp_path / "out/results.json").read_text())["rows"]
@@ -63,7 +67,7 @@ def test_an_experiments_own_figures_get_intervals_too(sweep, tmp_path):
 
 
 def test_single_runs_claim_nothing(sweep, tmp_path):
-    status, printed, began = sweep("--vary=probes=5,6")
+    status, printed, began = sweep("--vary=probes=5,6", drawn=True)
     assert (status, began) == (0, ["point1-run1", "point2-run1"])
     assert "no difference is claimed" in printed
     assert "against “" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
