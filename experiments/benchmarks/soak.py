@@ -27,7 +27,12 @@ def run(topologies: Sequence[str] = ()) -> None:
     chosen: Sequence[str | Topology] = topologies or (_SCARCE,)
     for topology in chosen:
         with emulate(
-            topology=topology, service="paced", calibrate=False, keep_containers=True, say=say
+            topology=topology,
+            service="paced",
+            calibrate=False,
+            keep_containers=True,
+            say=say,
+            memory_gb=(2, 2),  # So a kept container needs no new limits.
         ) as lab:
             began = time.monotonic()
             soaked = soak(lab, _OPERATIONS, _SEED, lambda done: say(f"  {done} operations"))

@@ -84,7 +84,7 @@ class LiveChains:
         with self.locked(id) as chain:
             run = chain.run
             if isinstance(answer := chain.resize(rate_mbps, latency_ms), Rejection):
-                raise Conflict(f"{id} keeps its size ({answer})")
+                raise Conflict(f"chain {id!r} keeps its size ({answer})")
             if chain.run is not run:
                 self.meters[id].restart(chain.run.budget_ms)
 
