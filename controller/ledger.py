@@ -81,7 +81,9 @@ class Ledger:
         """Give a protected chain the second paths that it can have. No whole path changes."""
         started = time.perf_counter()
         chain = self.chains[chain.id] = surveyed(self.network, chain)
-        new = None if is_fully_protected(chain) else repaired(self.network, chain.id, chain.margin)
+        if is_fully_protected(chain):
+            return chain
+        new = repaired(self.network, chain.id, chain.margin, more_cores=True)
         if new is None or new == chain.placement:
             return chain
         self.network.release(chain.id)
