@@ -85,16 +85,16 @@ def _chain(lab: Lab, vnf: str) -> Chain:
     return chain
 
 
-def _flood(lab: Lab, witness: Chain) -> tuple[int, float | None]:
+def _flood(lab: Lab, bystander: Chain) -> tuple[int, float | None]:
     """What another chain's probes see while an image turns to flooding and is cut off."""
-    flooder, before = _chain(lab, "bridge"), len(witness.run.samples)
+    flooder, before = _chain(lab, "bridge"), len(bystander.run.samples)
     with lab.monitored():
-        witness.start_probes(_PROBES, 5, in_turn=False)
+        bystander.start_probes(_PROBES, 5, in_turn=False)
         time.sleep(0.1)
         flooder.source.run("bash", "-c", f"echo flood > /dev/udp/{flooder.destination.address}/9")
         wait_for(lambda: not lab.collect(), "the probes", longest_pause_s=0.2)
     if not flooder.running.fault():
         raise DetsfcError("the flooding image was not cut off")
     flooder.remove()
-    found = witness.statistics(before)
+    found = bystander.statistics(before)
     return found.lost, found.max_ms
