@@ -21,7 +21,7 @@ from detsfc.experiments.results.statistics import change, difference, median, pe
 
 MAX_LINES, MAX_WIDTH = 5, 100
 _MAX_NAMED_LINKS = 5
-_OFTEN, _NEARLY_ALL = 0.05, 0.9
+_OFTEN, _MOSTLY = 0.05, 0.75
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Verdict:
 def verdict(results: Results) -> Verdict:
     outcome = [
         _delivery(results),
-        _lack_of_slack(results),
+        lack_of_slack(results),
         f"{_cost(results)} {_rejections(results)}".strip(),
         *(_buffer(arm) for arm in results.arms if arm.hold),
         *(_protection(results, arm) for arm in results.arms if arm.protect and arm.accepted),
@@ -88,7 +88,7 @@ def _scores(results: Results) -> list[str]:
     each = "; ".join(f"{arm_name(arm.name)} {percent(arm.on_time)}" for arm in arms)
     if len(each) > MAX_WIDTH - 10:
         each = f"{', '.join(percent(arm.on_time) for arm in arms)}, in the table's order"
-    lines = [f"On time: {each}.", _lack_of_slack(results)]
+    lines = [f"On time: {each}.", lack_of_slack(results)]
     if _costed(results) == arms and (shared := arms[0].shared_requests):
         cores = ", ".join([str(arms[0].shared_cores), *(_cores(arm, arms[0]) for arm in arms[1:])])
         lines.append(
@@ -117,8 +117,8 @@ def _delivery(results: Results) -> str:
     return sentence
 
 
-def _lack_of_slack(results: Results) -> str:
-    """Names the arms that are often late, nearly always on chains that only just fit the model.
+def lack_of_slack(results: Results) -> str:
+    """Names the arms that are often late, mostly on chains that only just fit the model.
 
     The testbed's error is how far above modeled the median chain's p95 lies. Under load or with
     real service, that distance is not the testbed's alone.
@@ -134,7 +134,7 @@ def _lack_of_slack(results: Results) -> str:
         arm_name(arm.name)
         for arm in results.arms
         if arm.late > _OFTEN * arm.sent
-        and sum(c.late for c in tight if c.arm == arm.name) >= _NEARLY_ALL * (arm.late + arm.lost)
+        and sum(c.late for c in tight if c.arm == arm.name) >= _MOSTLY * (arm.late + arm.lost)
     ]
     if not names:
         return ""

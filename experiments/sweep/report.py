@@ -56,6 +56,7 @@ def show(folder: Path, document: dict[str, Any]) -> Path:
     lines = [accuracy, _basis(summary), *warnings[:2]]
     lines += ["Note: synthetic service time."] * synthetic
     tell(["", *(textwrap.shorten(line, MAX_WIDTH, placeholder=" ...") for line in lines)])
+    tell(filter(None, [summary.slack]))
     return write_page(
         folder,
         Path(__file__).parent / "templates" / "sweep.html",

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from detsfc.experiments.report.cautions import conditions, service_statement
+from detsfc.experiments.report.verdict import lack_of_slack
 from detsfc.experiments.results.arms import error_range
 from detsfc.experiments.results.estimates import Estimate, gain_of, mean_of
 from detsfc.experiments.results.folder import write_file, write_table
@@ -72,6 +73,8 @@ class Summary:
     cautions: list[str]
     environments: list[dict[str, Any]]
     scenario: dict[str, Any]
+    slack: str = ""
+    """Of the first run in which an arm was late for lack of slack, the sentence that says so."""
 
 
 def save(folder: Path, sweep: Sweep, digest: str, tried: Mapping[str, Results]) -> Summary:
@@ -90,6 +93,7 @@ def save(folder: Path, sweep: Sweep, digest: str, tried: Mapping[str, Results]) 
                 table.append([*where, *known])
         points.append(_point(point.values, {run.name: done[run.name] for run in runs.values()}))
     hosts = [{key: each.environment.get(key) for key in _OF_A_HOST} for each in done.values()]
+    tight = (f"In {name}, {why}" for name, each in done.items() if (why := lack_of_slack(each)))
     summary = Summary(
         experiment=sweep.experiment,
         digest=digest,
@@ -101,6 +105,7 @@ def save(folder: Path, sweep: Sweep, digest: str, tried: Mapping[str, Results]) 
         cautions=list(dict.fromkeys(note for each in done.values() for note in conditions(each))),
         environments=[host for index, host in enumerate(hosts) if host not in hosts[:index]],
         scenario=scenario_to_dict(sweep.points[0].scenario),
+        slack=next(tight, ""),
     )
     varied = ["first_seed" if key == "seed" else key for key in sweep.points[0].values]
     write_table(folder / "runs.csv", ["run", *varied, "seed", "arm", *MEASURES], table)

@@ -24,7 +24,7 @@ def sweep(tmp_path, monkeypatch, capsys):
 
     draw = style.save_figure
 
-    def command(*words, failures=(), drawn=False):
+    def command(*words, failures=(), drawn=False, budget_ms=10.0):
         began = []
         monkeypatch.setattr(style, "save_figure", draw if drawn else lambda *_: "not drawn")
 
@@ -32,7 +32,8 @@ def sweep(tmp_path, monkeypatch, capsys):
             began.append(run.name)
             seed, failure = run.scenario.seed, dict(failures).get(run.name)
             late = [11] * LATE_OF_TEN[seed] + [8] * (10 - LATE_OF_TEN[seed])
-            arms = chain(arm="A"), chain(latencies_ms=late, arm="B", cores=(1, 4 - seed))
+            second = chain(latencies_ms=late, arm="B", cores=(1, 4 - seed), budget_ms=budget_ms)
+            arms = chain(arm="A"), second
             faults = {"faults": [{"fault": "cut", "at_ns": 0, "outage_ms": 10 * seed}]}
             made = measurement(*arms, failure=failure, experiment=run.experiment, findings=faults)
             save(made, out)
@@ -59,6 +60,13 @@ def test_a_difference_is_claimed_only_where_its_interval_leaves_out_zero(sweep, 
     assert second["means"]["on_time"] == pytest.approx({"mean": 0.5, "ci95": half}, rel=1e-4)
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "50.0 ± 24.8 points less on time; no difference shown in latency and cores." in page
+
+
+def test_lateness_for_lack_of_slack_is_explained_once(sweep, tmp_path):
+    _, printed, _ = sweep("--repeat=2", budget_ms=9.0)
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    why = "In point1-run1, B was late because the placements leave less slack"
+    assert printed.count(why) == page.count(why) == 1
 
 
 def test_an_experiments_own_figures_get_intervals_too(sweep, tmp_path):
