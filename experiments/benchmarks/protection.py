@@ -24,7 +24,7 @@ _LOSSY_PROBES = 8000
 
 _UNDER_CUTS: dict[str, dict[str, float]] = {
     "links cut and restored": {},
-    "packets": {},
+    "packets, thousands": {},
     "lost": {"at_most": 0},
     "duplicated": {"at_most": 0},
     "reordered": {"at_most": 0},
@@ -70,7 +70,7 @@ def _under_cuts(lab: Lab) -> tuple[float, ...]:
     _chain(lab, buffered=True)
     on_time, calm = 1 - (lost + late) / sent, _probed(lab, sent).on_time or 0
     shares = on_time, calm, calm - on_time
-    return links, sent, lost, duplicated, reordered, *(100 * share for share in shares)
+    return links, sent / 1000, lost, duplicated, reordered, *(100 * share for share in shares)
 
 
 def _cut_in_turn(lab: Lab, chain: Chain, left: list[Hop]) -> tuple[int, ...]:

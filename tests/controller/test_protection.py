@@ -123,6 +123,20 @@ def test_the_path_in_use_gives_way_to_a_disjoint_pair_only_once_the_new_one_has_
     check(network)
 
 
+def test_a_longer_second_path_is_paid_for_with_cores_on_the_same_nodes(tmp_path):
+    km = {"ac": 10.0, "ab": 10.0, "bc": 10.0, "ad": 400.0, "dc": 400.0}
+    links = tuple(Link(*ends, length) for ends, length in km.items())
+    network = FakeNetwork(tmp_path, Topology("far", tuple(map(Node, "abcd")), links))
+    wish = request("x", latency_ms=8.0)
+    old = network.controller.deploy(wish, "det-sfcd", NO_MARGIN, True, None, True).placement
+    network.set_link("a", "b", False)
+    new = network.chain("x")
+    assert not new.intact.exposed_links and new.placement.nodes == old.nodes
+    assert sum(new.placement.cores) > sum(old.cores)
+    assert sum(stage.modeled_ms for stage in new.stages) <= 8
+    check(network)
+
+
 def test_a_chain_that_loses_both_paths_comes_back_protected(three_ways):
     protect(three_ways, "x")
     for neighbour in "bde":
