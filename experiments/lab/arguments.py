@@ -2,14 +2,13 @@
 
 import dataclasses
 import inspect
-from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from detsfc.algorithms import BUILT_IN, Algorithm, load_algorithm
 from detsfc.errors import InputError
-from detsfc.model import Request, Vnf
+from detsfc.model import Request
 from detsfc.reading import limits
 from detsfc.topology import SITES_PER_NODE
 
@@ -53,15 +52,6 @@ def spec_of(algorithm: str | Algorithm) -> str:
         f"the controller's process cannot load {algorithm!r}: "
         "define the algorithm as a function at the top level of a .py file"
     )
-
-
-def check_protectable(vnfs: Iterable[Vnf]) -> None:
-    for vnf in vnfs:
-        if vnf.symmetric:
-            raise InputError(
-                f"a chain with a symmetric VNF, such as {vnf.name}, cannot be protected: "
-                "its replies would take two paths of their own, which pass no VNF"
-            )
 
 
 def check_probes(count: int | None, interval_ms: float) -> None:

@@ -6,12 +6,13 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
+from detsfc.admission import check_protectable
 from detsfc.algorithms import Algorithm
 from detsfc.controller.client import Deployment, Status
 from detsfc.controller.rules import match_words
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab import audit, saving
-from detsfc.experiments.lab.arguments import check_probes, check_protectable, checked_copy, spec_of
+from detsfc.experiments.lab.arguments import check_probes, checked_copy, spec_of
 from detsfc.experiments.lab.capacity import check_cross_traffic, cross_traffic_share
 from detsfc.experiments.lab.chain import Chain, arm_label
 from detsfc.experiments.lab.control import Control
@@ -100,9 +101,8 @@ class Lab:
         """
         self._check_open()
         self.check_nodes(request.source, request.destination)
-        vnfs = self.scenario.model.chain_of(request)
-        if protect:
-            check_protectable(vnfs)
+        if protect:  # Before an image is built for it.
+            check_protectable(self.scenario.model, request)
         prepare_real(self.scenario.model.chain_of(request), self.emulator.runtime.name, self._say)
         # The copy's identity tells this chain's runs from those of others with its id.
         request, arm = checked_copy(request), Arm(spec_of(algorithm), guard, hold, protect)

@@ -101,7 +101,7 @@ def _cut_under_twins(lab: Lab, arm: Arm) -> None:
     """Gives a chain a twin that differs in protection alone, and cuts a link that both use."""
     other = replace(arm, protect=not arm.protect)
     if not (found := _find_twin(lab, other)):
-        lab.warn(f"no chain here has a link and room for the fault '{BESIDE}'")
+        lab.warn(f"no chain here can be protected on one of its links, for the fault '{BESIDE}'")
         return
     id, request, (a, b) = found
     name = steps.name(other) + (", twin" if other in lab.scenario.arms else "")
@@ -169,6 +169,8 @@ def _find_cut(lab: Lab, keep_containers: bool) -> tuple[str, tuple[str, str], li
 def _find_twin(lab: Lab, arm: Arm) -> tuple[str, Request, tuple[str, str]] | None:
     """A chain, its twin in that arm, and a link on both their paths that has a way around."""
     for id, chain in lab.chains.items():
+        if chain.record.symmetric:  # It cannot be protected.
+            continue
         name = f"{id} {'protected' if arm.protect else 'plain'}"
         request, algorithm = replace(chain.request, id=name), load_algorithm(arm.algorithm)
         twin = admit(_booked(lab), request, algorithm, chain.record.margin, arm.protect)

@@ -164,3 +164,10 @@ def test_a_protected_chain_is_rerouted_with_protection():
     network.set_link("a", "b", False)
     network.set_link("a", "m", False)
     assert not reroute(network, request_of(), SOUND).exposed_links
+
+
+def test_a_chain_with_a_symmetric_vnf_is_not_protected():
+    network, request = network_of(*RING), replace(request_of(), chain=("firewall", "nat"))
+    with pytest.raises(detsfc.InputError, match="such as nat, cannot be protected"):
+        admit(network, request, det_sfcd, protect=True)
+    assert isinstance(admit(network, request, det_sfcd), Placement)
