@@ -85,7 +85,10 @@ def decide(
 def _ask_checked(
     network: NetworkState, request: Request, algorithm: Algorithm, margin: Margin
 ) -> Placement | Rejection:
-    return _checked(network, request, ask(network, request, algorithm, margin), margin)
+    answer = _checked(network, request, ask(network, request, algorithm, margin), margin)
+    if isinstance(answer, Placement) and answer.backups:
+        return Rejection("invalid", "form: it has second paths, and protection was not asked for")
+    return answer
 
 
 def _checked(

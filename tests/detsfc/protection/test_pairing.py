@@ -171,3 +171,8 @@ def test_a_chain_with_a_symmetric_vnf_is_not_protected():
     with pytest.raises(detsfc.InputError, match="such as nat, cannot be protected"):
         admit(network, request, det_sfcd, protect=True)
     assert isinstance(admit(network, request, det_sfcd), Placement)
+
+
+def test_second_paths_that_were_not_asked_for_are_refused():
+    answer = admit(network_of(*RING), request_of(), lambda *_: SOUND)
+    assert answer.cause == "invalid" and "second paths" in answer.detail
