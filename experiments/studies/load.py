@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
+from detsfc.errors import InputError
 from detsfc.experiments.report import style
 from detsfc.experiments.report.figures.legend import add_legend, key
 from detsfc.experiments.report.topic import Table
@@ -15,6 +16,7 @@ from detsfc.experiments.results.format import AcceptedChain, Results
 from detsfc.experiments.results.host import host_limit
 from detsfc.experiments.results.reader import StoredRun, findings_of
 from detsfc.experiments.results.statistics import share
+from detsfc.experiments.scenario.schema import Scenario
 from detsfc.experiments.studies import steps
 from detsfc.experiments.studies.definition import ONE_ARM, Study
 from detsfc.model import Request
@@ -43,8 +45,14 @@ class _Point:
     """How the host fell short, if it did."""
 
 
+def prepare(scenario: Scenario, requests: list[Request]) -> list[Request]:
+    if not scenario.emulation.load:
+        raise InputError("run load goes from an idle chain up to --load, which must be above 0")
+    return requests
+
+
 def run(lab: Lab, requests: list[Request]) -> None:
-    shares = [step * (lab.scenario.emulation.load or 1) for step in _STEPS]
+    shares = [step * lab.scenario.emulation.load for step in _STEPS]
     conditions = [f"{100 * share:g}% load" if share else "idle" for share in shares]
     levels = lab.measurement.findings["levels"] = []
     for arm in lab.scenario.arms:
@@ -180,6 +188,7 @@ STUDY = Study(
         "rate_mbps": [50.0, 50.0],
         "load": 1.0,
     },
+    prepare=prepare,
     run=run,
     finding=finding,
     figure=figure,

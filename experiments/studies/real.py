@@ -85,7 +85,7 @@ def run(lab: Lab, requests: list[Request]) -> None:
                 live.switch_run(name)
                 if size > lab.scenario.model.packet_bytes:  # Probes then queue behind the load.
                     lab.measurement.disturbed_arms.append(name)
-                with live.loaded(_LOAD, size):
+                with live.loaded(lab.scenario.emulation.load or _LOAD, size):
                     steps.probe(lab, [live], 0)
 
 
@@ -233,6 +233,7 @@ STUDY = Study(
     table=table,
     note="Measured / modeled time for one frame, in ms, with a mark where Eq. 10 holds. A frame "
     "of which the VNF lost packets has no time. Eq. 10's gain from more cores is not tested. The "
-    f"live chains below are placed with the profiled figures, and carry {_LOAD:.0%} of their rate.",
+    f"live chains below are placed with the profiled figures, and carry {_LOAD:.0%} of their rate, "
+    "or the scenario's load if it has one.",
     measures=measures,
 )

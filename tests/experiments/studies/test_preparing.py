@@ -1,3 +1,7 @@
+import pytest
+
+from detsfc.errors import InputError
+from detsfc.experiments.studies import load
 from detsfc.experiments.studies.preparing import choose_scenario
 
 
@@ -16,3 +20,9 @@ def test_the_slow_datapath_gets_a_rate_that_it_carries_unless_one_is_stated():
 
     assert rate_scale(datapath="userspace") < rate_scale(datapath="kernel") / 10
     assert rate_scale(datapath="userspace", rate_scale=0.5) == 0.5
+
+
+def test_run_load_needs_a_load():
+    assert load.prepare(choose_scenario("load", None)[1], []) == []
+    with pytest.raises(InputError, match="must be above 0"):
+        load.prepare(choose_scenario("load", None, load=0)[1], [])
