@@ -20,6 +20,7 @@ from detsfc.experiments.lab.emulation import emulate
 from detsfc.experiments.report.console import say
 from detsfc.experiments.results.folder import new_folder
 from detsfc.experiments.results.measurement import Measurement
+from detsfc.experiments.scenario.file import override
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import Request
 from detsfc.placement import Rejection
@@ -37,6 +38,9 @@ def host(
     out: Path | None,
 ) -> None:
     """At the end it saves the results if ``out`` is given, or if the testbed failed."""
+    if scenario.emulation.pcap:  # The probes would pile up without end.
+        say(f"note: the demo saves no probes.pcap. Use {own_command('chains', 'capture')}")
+        scenario = override(scenario, pcap=False)
     existed = out is not None and out.exists()
     folder = None if out is None else new_folder(out, "demo")
     live, failure = None, None
