@@ -182,7 +182,8 @@ class RunningChain:
         vnf, emulator = self.spec.vnfs[instance.index], self._emulator
         if vnf.node == instance.spec.node:
             cpus = emulator.cores.retake(instance.cpus, vnf.cores) if vnf.pinned else instance.cpus
-            with contextlib.suppress(DetsfcError):  # It keeps its old spec, and so is replaced.
+            # If it has died, it keeps its old spec, and so is replaced.
+            with contextlib.suppress(DetsfcError, FileNotFoundError, ProcessLookupError):
                 instance.resize(emulator.programs, vnf, cpus)
 
     def _start(self, vnf: VnfSpec, index: int, into: dict[int, Instance]) -> None:

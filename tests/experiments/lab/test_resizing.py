@@ -85,6 +85,19 @@ def test_a_vnf_gets_more_real_cores_as_it_runs(lab, monkeypatch):
     assert {1, 2} <= counts and chain.instances == instances
 
 
+def test_a_dead_vnf_that_is_to_get_more_real_cores_is_replaced(lab, monkeypatch):
+    monkeypatch.setattr(lab.cores, "vnfs", lab.cores.all[:2])
+    chain, counts = near(lab), set()
+    for rate_mbps in (10, 100, 120):
+        with chain.locked():
+            for index in chain.instances:
+                chain.kill_vnf(index)
+            chain.resize(rate_mbps)
+            assert not chain.lacks_a_vnf()
+            counts.add(tuple(len(each.cpus) for each in chain.instances.values()))
+    assert len(counts) > 1
+
+
 def test_the_ingress_and_the_load_follow_the_rate(lab):
     chain = near(lab)
     chain.resize(2, 200)
