@@ -75,6 +75,8 @@ def _carry_out(lab: "Lab", chain: "Chain", plan: Deployment) -> bool:
     running, budget_ms = chain.running, chain.run.budget_ms
     try:
         running.start_spares(lab.scaling.spec(plan, chain.run.hold, chain.pinned))
+        if plan.placement and chain.placement and plan.placement.nodes != chain.placement.nodes:
+            chain.counters()  # What the old VNFs have counted so far belongs to the old size.
         if (record := lab.control.resize(plan)) is None:
             return False
         running.swap_spares()

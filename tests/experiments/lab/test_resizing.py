@@ -12,6 +12,7 @@ from detsfc.experiments import emulate, load_results
 from detsfc.experiments.benchmarks.resize import FAR, NEAR, TWO_ROUTES
 from detsfc.experiments.scenario.schema import Scenario
 from detsfc.model import Model, Request
+from detsfc.testbed.host.commands import wait_for
 
 pytestmark = pytest.mark.testbed
 
@@ -131,6 +132,16 @@ def test_vnfs_move_there_and_back_and_no_packet_is_lost_or_doubled(lab, protect)
         assert chain.resize(*NEAR).nodes == ("near1", "near1")
     assert bool(chain.protected_links) == protect
     assert labs.ping_ms(chain) < FAR[1]
+
+
+def test_what_a_vnf_counted_before_it_moved_stays_with_the_old_size(lab):
+    chain = near(lab)
+    before = chain.run
+    chain.start_probes(20, 2, in_turn=False)
+    wait_for(lambda: not lab.collect(), "the probes")
+    chain.resize(*FAR)
+    assert before.counters["firewall"]["received"] == 20
+    assert chain.counters()["firewall"]["received"] == 0
 
 
 def test_each_program_of_a_switch_is_started_again(lab):
