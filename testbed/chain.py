@@ -43,6 +43,12 @@ class RunningChain:
         self._visit_keys = [secrets.token_bytes(16) for _ in spec.vnfs]
         self._undo, self._handles = contextlib.ExitStack(), contextlib.ExitStack()
 
+    @property
+    def cpus(self) -> tuple[int, ...]:
+        """The host's cores that its packets need."""
+        of_vnfs = (cpu for instance in list(self.instances.values()) for cpu in instance.cpus)
+        return tuple(sorted({*self._emulator.cores.network, *of_vnfs}))
+
     def open(self, deliver: Callable[[Sample], None]) -> None:
         """Starts everything. ``deliver`` gets the chain's samples."""
         jobs: list[Callable[[], object]] = [lambda: self._open_endpoints(deliver), self.converge]

@@ -149,7 +149,7 @@ class LiveChains:
                 meter.interval_ms = interval_ms
 
     def _count(self, chain: Chain, meter: Meter, sample: Sample) -> None:
-        run = chain.sizes.earlier_run(sample.sent_ns) or chain.run
+        run = chain.runs.of(sample)
         meter.add(self.totals.sent + 1, sample, run.hold)
         self.totals.sent += 1
         self.totals.lost += sample.received_ns is None

@@ -13,12 +13,12 @@ from detsfc.controller.client import Deployment
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab.arguments import check_probes
 from detsfc.experiments.lab.endpoint import Endpoint
-from detsfc.experiments.lab.resizing import Sizes, resize
+from detsfc.experiments.lab.resizing import resize
+from detsfc.experiments.lab.runs import Runs
 from detsfc.experiments.results.format import AcceptedChain
 from detsfc.experiments.results.measurement import ChainRun
 from detsfc.experiments.results.saving import summarise
 from detsfc.experiments.scenario.file import override
-from detsfc.experiments.scenario.schema import Arm
 from detsfc.placement import Hop, Placement, Rejection
 from detsfc.reading.text import read_bytes
 from detsfc.testbed.chain import RunningChain
@@ -33,39 +33,38 @@ from detsfc.testbed.probing.samples import Sample
 if TYPE_CHECKING:
     from detsfc.experiments.lab.lab import Lab
 
-_TITLES = {"det-sfcd": "Det-SFCD", "sph-le": "SPH-LE", "det-sfcd-plus": "Det-SFCD+"}
 _LIVE_WITHIN_S = 10.0
-_KEPT_PLACEMENTS = 50
 
 
 class Chain:
     """Made by ``Lab.add``. Any thread may call it, and reading an attribute never waits.
 
-    ``record`` and ``stages`` follow a reroute. ``run`` is the row of the results that gets its
-    probes: each size, placement, label and state of the de-jitter buffer has one of its own.
+    ``record`` and ``stages`` follow a reroute.
     """
 
     source: Endpoint
     destination: Endpoint
 
     def __init__(self, lab: "Lab", record: Deployment, run: ChainRun, pinned: bool) -> None:
-        assert record.placement is not None
         self.id, self.tag, self.request = record.id, record.tag, run.request
-        self.record, self.run, self.pinned = record, run, pinned
+        self.record, self.pinned = record, pinned
+        self.runs = Runs(run, lab.measurement.chains, record.reserved)
         self.stages = run.stages = lab.stages(record)
         self.running = RunningChain(lab.emulator, lab.scaling.spec(record, run.hold, pinned))
-        self.leaving = False
+        self.leaving = self.resizing = False
         self.lock = threading.RLock()
         """Held while the chain is being changed."""
-        self._lab, self._label, self._first_hold = lab, run.arm, run.hold
+        self._lab = lab
         self._replaying = threading.Lock()
-        self.sizes = Sizes(run.request)
-        self._numbers = {(run.request, record.placement): 1}
         self._load: tuple[float, int | None] = 0, None
-        self._on_sample: Callable[[Sample], object] | None = None
 
     def __repr__(self) -> str:
         return f"<Chain {self.id!r}: {self.placement or self.failure}>"
+
+    @property
+    def run(self) -> ChainRun:
+        """The row of the results that gets its probes."""
+        return self.runs.current
 
     @property
     def placement(self) -> Placement | None:
@@ -140,7 +139,7 @@ class Chain:
         """
         check_probes(count, interval_ms)
         with self.locked():
-            self._on_sample = on_sample
+            self.runs.on_sample = on_sample
             if load := self._lab.scenario.emulation.load:
                 self.set_load(load)
             self._lab.emulator.probes.send([self.tag], count, interval_ms, in_turn)
@@ -182,7 +181,7 @@ class Chain:
         if record.request != self.request:
             load = self._load
             self.set_load(0)
-            self.sizes.leave(self.run)
+            self.runs.end_size()
             self.request = record.request
             self.switch_run()
             self.set_load(*load)
@@ -194,27 +193,18 @@ class Chain:
         in this state before.
         """
         with self.locked():
-            self._label = label or self._label
+            self.runs.label = label or self.runs.label
             hold = self.run.hold if hold is None else hold
             placement = self.placement or self.run.outcome
-            assert isinstance(placement, Placement)
-            name, runs = self._name(placement, hold), self._lab.measurement.chains
-            if name != self.run.arm:
+            if (name := self.runs.name(self.request, placement, hold)) != self.run.arm:
                 self._lab.emulator.probes.collect()
                 self._take_counters()
                 self.running.adjust(dataclasses.replace(self.running.spec, hold=hold))
-                first = self.sizes.first
-                own = (each for each in runs[:] if (each.resized_from or each.request) is first)
-                run = next((each for each in own if each.arm == name), None)
-                if run is None:
-                    run = dataclasses.replace(self.run, arm=name, samples=[], counters={})
-                    run.offered_mbps = run.carried_mbps = None
-                    run.hold, run.outcome, run.stages = hold, placement, self.stages
-                    run.profit, run.cpus = self.record.profit or run.profit, self._cpus()
-                    run.request, run.resized_from = self.request, first
-                    run.budget_ms = self.running.spec.budget_ms
-                    runs.append(run)
-                self.run = run
+                state = dataclasses.replace(self.run, arm=name, hold=hold, outcome=placement)
+                state.request, state.budget_ms = self.request, self.running.spec.budget_ms
+                state.stages, state.cpus = self.stages, self.running.cpus
+                state.profit = self.record.profit or state.profit
+                self.runs.switch(state)
             return self.run
 
     def take_alerts(self) -> list[Alert]:
@@ -254,7 +244,8 @@ class Chain:
         """Kills a VNF, given by its name or by its place from 0."""
         with self.locked():
             names = [each.name for each in self.running.spec.vnfs]
-            instance = self.instances.get(names.index(vnf) if vnf in names else vnf)  # type: ignore[arg-type]
+            chosen = (each for i, each in self.instances.items() if vnf in (i, names[i]))
+            instance = next(chosen, None)
             if instance is None:
                 raise InputError(
                     f"chain {self.id!r} has no running VNF {vnf!r}; it passes {', '.join(names)}"
@@ -298,14 +289,14 @@ class Chain:
             return moved or bool(running.fault())
 
         try:
-            running.open(self._deliver)
+            running.open(self.runs.deliver)
             ends = running.endpoints
             self.source = Endpoint(ends.source, ends.addresses[0], lab.cores.all)
             self.destination = Endpoint(ends.destination, ends.addresses[1], lab.cores.all)
             if not ends.carries(_LIVE_WITHIN_S + 2 * self.run.budget_ms / 1000, hopeless):
                 self._explain_silence(supervised)
             running.take_counters()
-            self.run.cpus = self._cpus()
+            self.run.cpus = running.cpus
         except BaseException:
             with contextlib.suppress(DetsfcError):
                 running.remove()
@@ -330,11 +321,6 @@ class Chain:
                 where += '. Unless it forwards frames by itself, it needs mode = "route"'
             self._lab.warn(f"chain {self.id} passed no datagram before its probes began{where}")
 
-    def _deliver(self, sample: Sample) -> None:
-        (self.sizes.earlier_run(sample.sent_ns) or self.run).samples.append(sample)
-        if self._on_sample:
-            self._on_sample(sample)
-
     def _take_counters(self) -> None:
         counters, errors = self.running.take_counters()
         for part, counts in counters.items():
@@ -343,31 +329,6 @@ class Chain:
         for error in errors:
             self._lab.warn(f"chain {self.id}: {error}")
 
-    def _name(self, placement: Placement, hold: bool) -> str:
-        run, name, numbers = self.run, self._label, self._numbers
-        if hold != self._first_hold:
-            arms = (Arm(run.algorithm, run.guard, each, run.protect) for each in (not hold, hold))
-            first, other = (arm_label(arm, self.record.reserved) for arm in arms)
-            name = other if name == first else f"{name}, buffer {'on' if hold else 'off'}"
-        name, key = name + self.sizes.suffix(self.request), (self.request, placement)
-        of_this_size = (number for (size, _), number in numbers.items() if size == self.request)
-        number = numbers.setdefault(key, max(of_this_size, default=0) + 1)
-        if len(numbers) > _KEPT_PLACEMENTS:
-            del numbers[next(each for each in numbers if each != key)]
-        return f"{name}, placement {number}" if number > 1 else name
-
-    def _cpus(self) -> tuple[int, ...]:
-        of_vnfs = (cpu for instance in self.instances.values() for cpu in instance.cpus)
-        return tuple(sorted({*self._lab.cores.network, *of_vnfs}))
-
     def _close_ends(self) -> None:
         self.source.close()
         self.destination.close()
-
-
-def arm_label(arm: Arm, reserved: bool = True) -> str:
-    name = _TITLES.get(arm.algorithm, arm.algorithm.rpartition("/")[2])
-    extras = [word for word, on in (("guard", arm.guard), ("buffer", arm.hold)) if on]
-    name += f" with {' and '.join(extras)}" if extras else ""
-    name += ", protected" if arm.protect else ""
-    return name if reserved else f"{name}, not reserved"

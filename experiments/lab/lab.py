@@ -14,11 +14,12 @@ from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab import audit, saving
 from detsfc.experiments.lab.arguments import check_probes, checked_copy, spec_of
 from detsfc.experiments.lab.capacity import check_cross_traffic, cross_traffic_share
-from detsfc.experiments.lab.chain import Chain, arm_label
+from detsfc.experiments.lab.chain import Chain
 from detsfc.experiments.lab.control import Control
 from detsfc.experiments.lab.journal import Journal
 from detsfc.experiments.lab.preparing import requests_for
 from detsfc.experiments.lab.real_image import prepare_real
+from detsfc.experiments.lab.runs import arm_label
 from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.lab.supervisor import Supervisor
 from detsfc.experiments.results.folder import new_folder

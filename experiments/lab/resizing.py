@@ -1,14 +1,10 @@
-"""A live chain's change of rate or budget, and the sizes that it has had."""
+"""A live chain's change of rate or budget."""
 
-import time
-from collections import deque
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from detsfc.controller.client import Deployment
 from detsfc.experiments.lab.arguments import checked_copy
-from detsfc.experiments.results.measurement import ChainRun
-from detsfc.model import Request
 from detsfc.placement import Placement, Rejection
 
 if TYPE_CHECKING:
@@ -16,30 +12,6 @@ if TYPE_CHECKING:
     from detsfc.experiments.lab.lab import Lab
 
 _TRIES = 3
-_KEPT_CHANGES = 100
-
-
-class Sizes:
-    """Tells the runs of one size from those of another."""
-
-    def __init__(self, first: Request) -> None:
-        self.first = first
-        self.changing = False
-        self._left: deque[tuple[int, ChainRun]] = deque(maxlen=_KEPT_CHANGES)
-
-    def suffix(self, request: Request) -> str:
-        """What follows the name of an arm."""
-        size = f", {request.rate_mbps:.12g} Mbit/s within {request.latency_ms:.12g} ms"
-        return "" if request == self.first else size
-
-    def leave(self, run: ChainRun) -> None:
-        self._left.append((time.time_ns(), run))
-
-    def earlier_run(self, sent_ns: int) -> ChainRun | None:
-        """A probe counts for the size at which it was sent. None if that is the present one."""
-        if not self._left or self._left[-1][0] <= sent_ns:
-            return None
-        return next(run for until_ns, run in self._left.copy() if sent_ns < until_ns)
 
 
 def resize(
@@ -56,7 +28,7 @@ def resize(
     )
     if request == chain.request and chain.placement:
         return chain.placement
-    chain.sizes.changing = True
+    chain.resizing = True
     try:
         for _ in range(_TRIES):
             plan = lab.control.plan_resize(request)
@@ -66,7 +38,7 @@ def resize(
                 assert plan.placement is not None
                 return plan.placement
     finally:
-        chain.sizes.changing = False
+        chain.resizing = False
     return Rejection("invalid", f"{_TRIES} times, the network changed while its new VNFs started")
 
 

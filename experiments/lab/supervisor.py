@@ -101,7 +101,7 @@ class Supervisor:
 
     def _differs(self, chain: Chain) -> bool:
         behind = chain.record != self.status.chains.get(chain.id)
-        return behind or chain.sizes.changing or chain.lacks_a_vnf()
+        return behind or chain.resizing or chain.lacks_a_vnf()
 
     def _repair(self, chain: Chain) -> None:
         try:

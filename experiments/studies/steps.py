@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from detsfc.experiments.lab.runs import arm_label
 from detsfc.experiments.report.console import say, stderr
 from detsfc.experiments.scenario.schema import Arm
 from detsfc.model import Request
@@ -57,8 +58,6 @@ def probe(lab: Lab, chains: Sequence[Chain], load: float | None = None) -> None:
 
 
 def name(arm: Arm) -> str:
-    from detsfc.experiments.lab.chain import arm_label
-
     return arm_label(arm)
 
 
