@@ -33,8 +33,6 @@ from detsfc.testbed.probing.samples import Sample
 if TYPE_CHECKING:
     from detsfc.experiments.lab.lab import Lab
 
-_LIVE_WITHIN_S = 10.0
-
 
 class Chain:
     """Made by ``Lab.add``. Any thread may call it, and reading an attribute never waits.
@@ -161,7 +159,7 @@ class Chain:
         """What each VNF and the two ends, as "edge", have counted during ``run``."""
         with self.lock:
             if self._lab.chains.get(self.id) is self:
-                self._take_counters()
+                self.take_counters()
             return self.run.counters
 
     def resize(
@@ -198,7 +196,7 @@ class Chain:
             placement = self.placement or self.run.outcome
             if (name := self.runs.name(self.request, placement, hold)) != self.run.arm:
                 self._lab.emulator.probes.collect()
-                self._take_counters()
+                self.take_counters()
                 self.running.adjust(dataclasses.replace(self.running.spec, hold=hold))
                 state = dataclasses.replace(self.run, arm=name, hold=hold, outcome=placement)
                 state.request, state.budget_ms = self.request, self.running.spec.budget_ms
@@ -259,7 +257,7 @@ class Chain:
             self.leaving = True
             stack.callback(setattr, self, "leaving", False)
             self.stop_probes()
-            self._take_counters()
+            self.take_counters()
             self._close_ends()
             try:
                 self.running.remove()
@@ -280,54 +278,30 @@ class Chain:
         living = sum(instance.alive() for instance in self.instances.values())
         return self.placement is not None and living < len(self.running.spec.vnfs)
 
-    def open(self, supervised: bool) -> None:
-        """Starts it and waits for it to carry traffic. A failure leaves nothing behind."""
-        lab, running = self._lab, self.running
-
-        def hopeless() -> bool:
-            moved = lab.control.status().chains[self.id].placement != self.placement
-            return moved or bool(running.fault())
-
-        try:
-            running.open(self.runs.deliver)
-            ends = running.endpoints
-            self.source = Endpoint(ends.source, ends.addresses[0], lab.cores.all)
-            self.destination = Endpoint(ends.destination, ends.addresses[1], lab.cores.all)
-            if not ends.carries(_LIVE_WITHIN_S + 2 * self.run.budget_ms / 1000, hopeless):
-                self._explain_silence(supervised)
-            running.take_counters()
-            self.run.cpus = running.cpus
-        except BaseException:
-            with contextlib.suppress(DetsfcError):
-                running.remove()
-            raise
-
-    def release(self) -> None:
-        """Lets go of it when the whole testbed ends."""
-        self._close_ends()
-        self.running.release()
-
-    def _explain_silence(self, supervised: bool) -> None:
-        if fault := self.running.fault():
-            if not supervised:
-                raise DetsfcError(fault)
-            self._lab.warn(fault)
-        elif self._lab.control.status().chains[self.id].placement == self.placement:
-            self._take_counters()
-            mute = [name for name, each in self.run.counters.items() if each.get("forwarded") == 0]
-            where = f": none came out of VNF {mute[0]}" if mute else ""
-            vnfs = (vnf for vnf in self.running.spec.vnfs if vnf.foreign and vnf.name in mute[:1])
-            if any("mode" not in vnf.options for vnf in vnfs):
-                where += '. Unless it forwards frames by itself, it needs mode = "route"'
-            self._lab.warn(f"chain {self.id} passed no datagram before its probes began{where}")
-
-    def _take_counters(self) -> None:
+    def take_counters(self) -> None:
+        """Adds the latest counts to ``run``. The caller holds the lock."""
         counters, errors = self.running.take_counters()
         for part, counts in counters.items():
             totals = self.run.counters.setdefault(part, {})
             totals.update({name: totals.get(name, 0) + count for name, count in counts.items()})
         for error in errors:
             self._lab.warn(f"chain {self.id}: {error}")
+
+    def check_vnfs(self) -> None:
+        """Raises if one has stopped, unless another thread is changing or removing the chain."""
+        if self.lacks_a_vnf() and self.lock.acquire(blocking=False):
+            try:
+                for each in self.instances.values():
+                    if not each.alive():
+                        self._lab.emulator.runtime.check()
+                        raise DetsfcError(f"VNF {each.spec.name} of chain {self.id} {each.fault()}")
+            finally:
+                self.lock.release()
+
+    def release(self) -> None:
+        """Lets go of it when the whole testbed ends."""
+        self._close_ends()
+        self.running.release()
 
     def _close_ends(self) -> None:
         self.source.close()

@@ -16,6 +16,7 @@ from detsfc.experiments.lab.arguments import check_probes, checked_copy, spec_of
 from detsfc.experiments.lab.capacity import check_cross_traffic, cross_traffic_share
 from detsfc.experiments.lab.chain import Chain
 from detsfc.experiments.lab.control import Control
+from detsfc.experiments.lab.deploying import deploy
 from detsfc.experiments.lab.journal import Journal
 from detsfc.experiments.lab.preparing import requests_for
 from detsfc.experiments.lab.real_image import prepare_real
@@ -24,7 +25,7 @@ from detsfc.experiments.lab.scaling import Scaling
 from detsfc.experiments.lab.supervisor import Supervisor
 from detsfc.experiments.results.folder import new_folder
 from detsfc.experiments.results.format import AcceptedChain
-from detsfc.experiments.results.measurement import ChainRun, Measurement
+from detsfc.experiments.results.measurement import Measurement
 from detsfc.experiments.results.rescue import store
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import NO_MARGIN, Margin, Request
@@ -67,7 +68,7 @@ class Lab:
         self.links_cut: set[tuple[str, str]] = set()
         self.hogs = 0
         self._say = say
-        self._supervisor: Supervisor | None = None
+        self.supervisor: Supervisor | None = None
         self._claimed: set[str] = set()
         self._core_shares: dict[str, float] = {}
         self._monitors = 0
@@ -107,27 +108,8 @@ class Lab:
         prepare_real(self.scenario.model.chain_of(request), self.emulator.runtime.name, self._say)
         # The copy's identity tells this chain's runs from those of others with its id.
         request, arm = checked_copy(request), Arm(spec_of(algorithm), guard, hold, protect)
-        label, budget_ms = label or arm_label(arm, reserved), self.scaling.ms(request.latency_ms)
-        began = time.monotonic()
         with self._claim(request.id):
-            record = self.control.deploy(
-                request, arm.algorithm, self.margin(guard), reserved, protect=protect
-            )
-            if isinstance(record, Rejection):
-                outcome = record
-            else:  # It has no placement if it failed while the controller was being restarted.
-                outcome = record.placement or Rejection("no path", record.failure or "")  # type: ignore[assignment]
-            run = ChainRun(
-                request, label, arm.algorithm, guard, hold, budget_ms, outcome, protect=protect
-            )
-            run.place_ms = (time.monotonic() - began) * 1000
-            if isinstance(record, Deployment) and (chain := self._realise(record, run, pinned)):
-                run.profit, run.deploy_ms = record.profit, (time.monotonic() - began) * 1000
-                self.measurement.chains.append(run)
-                self.chains[request.id] = chain
-                return chain
-            self.measurement.chains.append(run)
-            return outcome
+            return deploy(self, request, arm, label or arm_label(arm, reserved), reserved, pinned)
 
     def remove_all(self) -> None:
         in_parallel(Chain.remove, list(self.chains.values()), 4)
@@ -267,22 +249,22 @@ class Lab:
     @contextlib.contextmanager
     def supervised(self) -> Iterator[None]:
         """Meanwhile containers follow the controller, and what dies is started again."""
-        if self._supervisor:
+        if self.supervisor:
             yield
             return
-        self._supervisor = supervisor = Supervisor(self)
+        self.supervisor = supervisor = Supervisor(self)
         try:
             supervisor.start()
             yield
         finally:
             supervisor.stop()
-            self._supervisor = None
+            self.supervisor = None
 
     def settled(self) -> bool:
         """Whether the controller knows of every cut, and all is as it has decided."""
-        if self._supervisor is None:
+        if self.supervisor is None:
             raise InputError("only a supervised network recovers: leave out supervise=False")
-        return self._supervisor.settled()
+        return self.supervisor.settled()
 
     def settle(self) -> None:
         """Waits until the network has recovered from all faults so far."""
@@ -292,7 +274,7 @@ class Lab:
 
     def status(self) -> Status:
         """The controller's chains, loads and links. If supervised, as of its latest event."""
-        return supervisor.status if (supervisor := self._supervisor) else self.control.status()
+        return supervisor.status if (supervisor := self.supervisor) else self.control.status()
 
     @property
     def controller_pid(self) -> int | None:
@@ -384,42 +366,15 @@ class Lab:
         finally:
             self._claimed.discard(id)
 
-    def _realise(self, record: Deployment, run: ChainRun, pinned: bool) -> Chain | None:
-        if record.placement is None:
-            self.control.remove(record.id)
-            return None
-        try:
-            chain = Chain(self, record, run, pinned)
-            chain.open(supervised=self._supervisor is not None)
-            if not self.emulator.programs.may_hurry:
-                self.measurement.environment["priority"] = "normal"
-        except BaseException:
-            with contextlib.suppress(DetsfcError):
-                self.control.remove(record.id)
-            raise
-        return chain
-
     def _collect(self) -> set[int]:
         self._check_open()
         busy = self.emulator.probes.collect()
         self.emulator.stalls.collect()
-        if self._supervisor is None:
+        if self.supervisor is None:
             self.emulator.check()
             for chain in list(self.chains.values()):
-                self._check_vnfs(chain)
+                chain.check_vnfs()
         return busy
-
-    def _check_vnfs(self, chain: Chain) -> None:
-        # A chain that another thread is removing has dead VNFs by intent.
-        if chain.lacks_a_vnf() and chain.lock.acquire(blocking=False):
-            try:
-                for instance in chain.instances.values():
-                    if not instance.alive():
-                        self.emulator.runtime.check()
-                        name, why = instance.spec.name, instance.sandboxes[-1].last_words()
-                        raise DetsfcError(f"VNF {name} of chain {chain.id} stopped: {why}")
-            finally:
-                chain.lock.release()
 
     def _monitor(self, change: int) -> None:
         with self._lock:
@@ -435,7 +390,7 @@ class Lab:
         with self._fault_lock:
             self.emulator.network.set_link(a, b, up)
             (self.links_cut.discard if up else self.links_cut.add)(ends)
-        if wait and self._supervisor:
+        if wait and self.supervisor:
             self.settle()
         elif wait:
             wait_for(lambda: (ends in self.status().links_down) != up, "the controller to notice")

@@ -13,7 +13,7 @@ import pytest
 
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments import emulate
-from detsfc.experiments.lab import chain as lab_chain
+from detsfc.experiments.lab import deploying
 from detsfc.experiments.scenario.schema import Emulation, Scenario
 from detsfc.model import Model, Vnf
 from detsfc.testbed.containers import engine
@@ -258,7 +258,7 @@ def test_an_image_that_floods_later_is_cut_off_and_another_chain_loses_nothing(l
 
 
 def test_an_image_that_forwards_nothing_gets_a_hint(lab, monkeypatch):
-    monkeypatch.setattr(lab_chain, "_LIVE_WITHIN_S", -0.8)
+    monkeypatch.setattr(deploying, "_LIVE_WITHIN_S", -0.8)
     add(lab, mine={})
     assert "none came out of VNF mine. Unless it forwards frames by itself" in warnings(lab)
 
@@ -321,7 +321,7 @@ def test_a_tcp_proxy_makes_a_connection_of_its_own(lab):
 
 
 def test_a_nat_that_cannot_work_where_it_stands_is_reported(lab, monkeypatch):
-    monkeypatch.setattr(lab_chain, "_LIVE_WITHIN_S", -0.5)
+    monkeypatch.setattr(deploying, "_LIVE_WITHIN_S", -0.5)
     add(lab, "gateway>mine", mine=shell("iptables -t nat -A POSTROUTING -j MASQUERADE"))
     assert "VNF mine changes the source address, so no reply gets back" in warnings(lab)
     assert "VNF mine changes or adds packets behind a gateway" in warnings(lab)
