@@ -1,27 +1,23 @@
-"""What ``emulate()`` yields: a running network, to put chains on, to probe and to break."""
+"""What ``emulate()`` yields: a running network, to put chains on and to probe them."""
 
 import contextlib
-import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from detsfc.admission import check_protectable
 from detsfc.algorithms import Algorithm
 from detsfc.controller.client import Deployment, Status
-from detsfc.controller.rules import match_words
 from detsfc.errors import DetsfcError, InputError
 from detsfc.experiments.lab import audit, saving
 from detsfc.experiments.lab.arguments import check_probes, checked_copy, spec_of
-from detsfc.experiments.lab.capacity import check_cross_traffic, cross_traffic_share
 from detsfc.experiments.lab.chain import Chain
 from detsfc.experiments.lab.control import Control
 from detsfc.experiments.lab.deploying import deploy
-from detsfc.experiments.lab.journal import Journal
 from detsfc.experiments.lab.preparing import requests_for
 from detsfc.experiments.lab.real_image import prepare_real
 from detsfc.experiments.lab.runs import arm_label
-from detsfc.experiments.lab.scaling import Scaling
+from detsfc.experiments.lab.substrate import Substrate
 from detsfc.experiments.lab.supervisor import Supervisor
 from detsfc.experiments.results.folder import new_folder
 from detsfc.experiments.results.format import AcceptedChain
@@ -30,12 +26,9 @@ from detsfc.experiments.results.rescue import store
 from detsfc.experiments.scenario.schema import Arm, Scenario
 from detsfc.model import NO_MARGIN, Margin, Request
 from detsfc.placement import Rejection
-from detsfc.reading.suggestion import suggest
 from detsfc.stages import Stage
 from detsfc.testbed.emulator import Emulator
 from detsfc.testbed.host.commands import wait_for
-from detsfc.testbed.network.cross_traffic import CrossTraffic
-from detsfc.testbed.network.namespace import Namespace
 from detsfc.testbed.network.network import in_parallel
 from detsfc.testbed.pcap.files import pcap
 from detsfc.testbed.probing.calibration import Calibration
@@ -43,11 +36,11 @@ from detsfc.testbed.probing.calibration import Calibration
 _COLLECT_PERIOD_S = 0.25
 
 
-class Lab:
-    """Any thread may call it. ``emulator`` and ``control`` are for this package alone.
+class Lab(Substrate):
+    """Any thread may call it. ``emulator``, ``control`` and ``supervisor`` are for this package.
 
-    ``chains`` and ``cross_traffic`` are by id, and hold what is live. ``measurement`` holds all
-    that was measured, also of rejected and removed chains. ``journal`` is kept while supervised.
+    ``chains`` holds those that are live, by id. ``measurement`` holds all that was measured, also
+    of rejected and removed chains.
     """
 
     def __init__(
@@ -58,24 +51,11 @@ class Lab:
         control: Control,
         say: Callable[[str], None],
     ) -> None:
-        self.scenario, self.measurement, self.topology = scenario, measurement, measurement.topology
-        self.emulator, self.control = emulator, control
-        self.owner, self.cores, self.controller = emulator.owner, emulator.cores, control.api
-        self.scaling, self.journal = Scaling(scenario), Journal()
+        super().__init__(scenario, measurement, emulator, control, say)
         self.calibration = Calibration()
         self.chains: dict[str, Chain] = {}
-        self.cross_traffic: dict[str, CrossTraffic] = {}
-        self.links_cut: set[tuple[str, str]] = set()
-        self.hogs = 0
-        self._say = say
         self.supervisor: Supervisor | None = None
         self._claimed: set[str] = set()
-        self._core_shares: dict[str, float] = {}
-        self._monitors = 0
-        self._closed = False
-        self._lock, self._fault_lock = threading.Lock(), threading.Lock()
-        for warning in measurement.warnings:
-            self.journal.add("warning", warning)
 
     # Chains
 
@@ -176,74 +156,6 @@ class Lab:
         for chain in list(self.chains.values()):
             chain.stop_probes()
 
-    @contextlib.contextmanager
-    def monitored(self) -> Iterator[None]:
-        """Keeps the cores awake and records the host's stalls meanwhile, as ``probe`` does."""
-        self._monitor(+1)
-        try:
-            yield
-        finally:
-            with contextlib.suppress(DetsfcError):
-                self._monitor(-1)
-
-    # Faults. The controller and the supervisor have to find out about them by themselves.
-
-    def cut(self, a: str, b: str, wait: bool = True) -> None:
-        """Takes a link down. With ``wait``, it returns once the chains have recovered or failed."""
-        self._set_link(a, b, False, wait)
-
-    def restore(self, a: str, b: str, wait: bool = True) -> None:
-        """Brings a link back. Failed chains are tried again, and rerouted ones stay."""
-        self._set_link(a, b, True, wait)
-
-    def kill_controller(self) -> None:
-        self.control.kill()
-
-    def kill_switch(self, node: str, program: str = "ovs-vswitchd") -> None:
-        """Kills a switch's daemon, its "ovsdb-server" or its "flow cache". Others may share it."""
-        self._check_open()
-        self.check_nodes(node)
-        self.emulator.kill(node, program)
-
-    def reconnect_switch(self, node: str) -> None:
-        """Makes a switch drop its connection to the controller."""
-        self.check_nodes(node)
-        self.emulator.network.switches[node].reconnect()
-
-    def set_hogs(self, count: int, cpus: Collection[int] | None = None) -> None:
-        """Replaces the CPU hogs by ``count`` busy processes on ``cpus``, or else on the VNFs'."""
-        self._check_open()
-        self.emulator.set_hogs(count, cpus or self.cores.vnfs)
-        self.hogs = count
-
-    def start_cross_traffic(self, id: str, path: Sequence[str], rate_mbps: float) -> CrossTraffic:
-        """Best-effort traffic along a path, at an emulated rate. No chain may have the id."""
-        self._check_open()
-        if not 0 < rate_mbps < float("inf"):
-            raise InputError(f"the rate of cross traffic must be above 0, not {rate_mbps!r}")
-        with self._fault_lock:
-            if id in self.cross_traffic:
-                raise InputError(f"there is cross traffic {id!r} already")
-            carried_mbps = min(rate_mbps, self.bottleneck_mbps(path))
-            share = cross_traffic_share(carried_mbps, len(path), self.emulator.network.datapath)
-            check_cross_traffic(share + sum(self._core_shares.values()))
-            tag = self.control.open_path(id, tuple(path))
-            try:
-                flow = CrossTraffic(self.emulator, tag, (path[0], 1), (path[-1], 1), rate_mbps)
-            except BaseException:
-                self.control.remove(id)
-                raise
-            self.cross_traffic[id], self._core_shares[id] = flow, share
-            return flow
-
-    def stop_cross_traffic(self, id: str) -> None:
-        with self._fault_lock:
-            if id not in self.cross_traffic:
-                raise InputError(f"there is no cross traffic {id!r}")
-            del self._core_shares[id]
-            self.cross_traffic.pop(id).stop()
-            self.control.remove(id)
-
     # Recovery
 
     @contextlib.contextmanager
@@ -270,46 +182,13 @@ class Lab:
         """Waits until the network has recovered from all faults so far."""
         wait_for(self.settled, "the network to recover", longest_pause_s=0.1)
 
-    # The state of things
-
     def status(self) -> Status:
         """The controller's chains, loads and links. If supervised, as of its latest event."""
         return supervisor.status if (supervisor := self.supervisor) else self.control.status()
 
-    @property
-    def controller_pid(self) -> int | None:
-        """None while it is dead."""
-        return self.control.pid if self.control.alive() else None
-
-    def rules(self, id: str) -> list[tuple[str, str, int]]:
-        """The switch, text and packet count of each rule of a chain, read from the switches."""
-        cached = {
-            (node, match_words(match)): packets
-            for node in {node for node, _, _ in self.controller.rules(id)}
-            for match, packets in self.emulator.cached_packets(node).items()
-        }
-        return [
-            (node, rule, packets + cached.get((node, rule.partition(" -> ")[0]), 0))
-            for node, rule, packets in self.controller.rules(id)
-        ]
-
     def audit(self) -> list[str]:
         """Every difference between switches, containers and controller, which must be at rest."""
         return audit.differences(self)
-
-    def site(self, node: str, number: int = 1) -> Namespace:
-        """The host of a cell site, which is made if need be."""
-        self.check_nodes(node)
-        return self.emulator.network.site(node, number)
-
-    def bottleneck_mbps(self, path: Sequence[str]) -> float:
-        """The emulated rate of a path's slowest link."""
-        return self.scaling.slowest_mbps(self.topology, path)
-
-    def check_nodes(self, *names: str) -> None:
-        for name in names:
-            if name not in (switches := self.emulator.network.switches):
-                raise InputError(f"there is no node {name!r}; {suggest(name, list(switches))}")
 
     # Results
 
@@ -337,12 +216,6 @@ class Lab:
         for chain in list(self.chains.values()):
             chain.counters()
 
-    def warn(self, warning: str) -> None:
-        if warning not in self.measurement.warnings:
-            self.measurement.warnings.append(warning)
-            self.journal.add("warning", warning)
-            self._say(f"warning: {warning}")
-
     def close(self) -> None:
         """Keeps the samples that are in, and lets go of the chains. The sweep does the rest."""
         self._closed = True
@@ -350,10 +223,6 @@ class Lab:
             self.take_counters()
         while self.chains:
             self.chains.popitem()[1].release()
-
-    def _check_open(self) -> None:
-        if self._closed:
-            raise InputError("the network is gone: its `with emulate()` block has ended")
 
     @contextlib.contextmanager
     def _claim(self, id: str) -> Iterator[None]:
@@ -376,21 +245,8 @@ class Lab:
                 chain.check_vnfs()
         return busy
 
-    def _monitor(self, change: int) -> None:
-        with self._lock:
-            was_on, self._monitors = self._monitors > 0, self._monitors + change
-            if (on := self._monitors > 0) != was_on:
-                self.emulator.stalls.watch(on)
-
-    def _set_link(self, a: str, b: str, up: bool, wait: bool) -> None:
-        self._check_open()
-        ends = next(((k.a, k.b) for k in self.topology.links if {k.a, k.b} == {a, b}), None)
-        if ends is None:
-            raise InputError(f"there is no link between {a!r} and {b!r}")
-        with self._fault_lock:
-            self.emulator.network.set_link(a, b, up)
-            (self.links_cut.discard if up else self.links_cut.add)(ends)
-        if wait and self.supervisor:
+    def _await_link(self, ends: tuple[str, str], up: bool) -> None:
+        if self.supervisor:
             self.settle()
-        elif wait:
-            wait_for(lambda: (ends in self.status().links_down) != up, "the controller to notice")
+        else:
+            super()._await_link(ends, up)
