@@ -95,7 +95,7 @@ def test_an_algorithm_cannot_be_named_by_its_file(web, folder):
         ("POST", "/chains", wish("x" * 201), 422, "at most 200"),
         ("POST", "/chains", wish("x", rate_mbps=float("nan")), 422, "rate_mbps: "),
         ("POST", "/chains", wish("x", latency_ms=1e9), 422, "latency_ms: "),
-        ("POST", "/chains", wish("x", chain=["nat"]), 422, "no VNF 'nat'; choose from layer1"),
+        ("POST", "/chains", wish("x", chain=["vpn"]), 422, "no VNF 'vpn'; choose from layer1"),
         ("POST", "/chains", wish("x", chain=["ids", "layer1"]), 422, "only be the first"),
         ("POST", "/chains", [], 422, "JSON object"),
         ("DELETE", "/chains/nobody", None, 404, "no chain 'nobody'"),

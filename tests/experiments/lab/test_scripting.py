@@ -105,7 +105,7 @@ def test_a_wrong_call_is_named_and_harms_nothing(net):
         (lambda: net.add(request("x"), lambda network, request: None), "top level"),
         (lambda: net.add(request("x"), guard=True), "calibration"),
         (lambda: net.add(Request("x", "a", "c", -5, 50, 10, 1, 200)), "rate_mbps"),
-        (lambda: net.add(Request("x", "a", "c", 5, 50, 10, 1, 200, chain="nat")), "no VNF"),
+        (lambda: net.add(Request("x", "a", "c", 5, 50, 10, 1, 200, chain="vpn")), "no VNF"),
         (lambda: net.cut("a", "leaf"), "no link"),
         (lambda: chain.probe(-1), "whole number"),
         (lambda: chain.probe(2.5), "whole number"),
