@@ -177,12 +177,9 @@ class Chain:
         self.running.adjust(self._lab.scaling.spec(record, self.run.hold, self.pinned))
         self.stages, self.record = self._lab.stages(record), record
         if record.request != self.request:
-            load = self._load
-            self.set_load(0)
             self.runs.end_size()
             self.request = record.request
             self.switch_run()
-            self.set_load(*load)
 
     def switch_run(self, label: str | None = None, hold: bool | None = None) -> ChainRun:
         """Has later probes count for the present placement, and for another label if one is given.
@@ -195,6 +192,8 @@ class Chain:
             hold = self.run.hold if hold is None else hold
             placement = self.placement or self.run.outcome
             if (name := self.runs.name(self.request, placement, hold)) != self.run.arm:
+                load = self._load
+                self.set_load(0)
                 self._lab.emulator.probes.collect()
                 self.take_counters()
                 self.running.adjust(dataclasses.replace(self.running.spec, hold=hold))
@@ -203,6 +202,7 @@ class Chain:
                 state.stages, state.cpus = self.stages, self.running.cpus
                 state.profit = self.record.profit or state.profit
                 self.runs.switch(state)
+                self.set_load(*load)
             return self.run
 
     def take_alerts(self) -> list[Alert]:

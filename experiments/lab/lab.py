@@ -221,6 +221,8 @@ class Lab(Substrate):
         self._closed = True
         with contextlib.suppress(DetsfcError):
             self.take_counters()
+            for chain in list(self.chains.values()):
+                chain.set_load(0)
         while self.chains:
             self.chains.popitem()[1].release()
 

@@ -112,6 +112,15 @@ def test_the_ingress_and_the_load_follow_the_rate(lab):
     assert chain.run.carried_mbps > 3
 
 
+def test_each_run_under_one_load_has_its_rates(lab):
+    chain = near(lab)
+    first = chain.run
+    with chain.loaded(0.01):
+        second = chain.switch_run("later")
+        time.sleep(0.1)
+    assert first.offered_mbps > 0 and second.offered_mbps > 0
+
+
 def test_what_does_not_fit_or_makes_no_sense_changes_nothing(lab):
     chain = near(lab)
     before = chain.record, chain.run, chain.instances
