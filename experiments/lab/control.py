@@ -133,7 +133,8 @@ class Control:
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
         with self._emulator.network.control.entered():
-            return self._emulator.owner.spawn("controller", self._command)
+            # Each call has a thread. With a heap for each, glibc would keep the peak of them all.
+            return self._emulator.owner.spawn("controller", self._command, MALLOC_ARENA_MAX="1")
 
     def _status_if_ready(self) -> Status | None:
         if (code := self._process.poll()) in _ENDED_FROM_OUTSIDE and not self._closed:
