@@ -71,7 +71,9 @@ def trusted_keyring(hosts: Path, folder: Path) -> Path:
 
 def _extract(suite: str, packages: Sequence[str], keyring: Path, target: Path) -> None:
     """No package's script is run, which these programs do not need."""
-    options = ["--variant=extract", f"--include={','.join(packages)}"]
-    # The second, a folder with no key, shuts out apt's own, on which an old mmdebstrap can fail.
-    options += [f"--keyring={keyring}", f"--keyring={target.parent}"]
+    # Given a file, apt warns of a legacy keyring, and an old mmdebstrap fails on any warning.
+    keys = target.with_name(f"{suite}-keys")
+    keys.mkdir()
+    shutil.copyfile(keyring, keys / keyring.name)
+    options = ["--variant=extract", f"--keyring={keys}", f"--include={','.join(packages)}"]
     run_step(f"fetch Debian's {', '.join(packages)}", ["mmdebstrap", *options, suite, target])

@@ -2,7 +2,7 @@
 
 import struct
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from detsfc.testbed.pcap.files import Timed
@@ -18,7 +18,7 @@ End = tuple[bytes, bytes]
 """An address and a port. The port is empty where the protocol has none."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Conversation:
     """``near`` is its client as the source sees it, and ``far`` as the destination does."""
 
@@ -42,7 +42,7 @@ class Step:
 
 
 def script(
-    packets: Iterable[Timed], source: bytes, destination: bytes
+    packets: Sequence[Timed], source: bytes, destination: bytes
 ) -> tuple[list[Step], Counter[str]]:
     """Whoever opens a conversation becomes the source. Also counts the packets left out.
 
@@ -52,13 +52,14 @@ def script(
     known: dict[tuple[int, End, End], tuple[Conversation, bool]] = {}
     fragmented: dict[bytes, tuple[Conversation, bool]] = {}
     taken: set[tuple[int, bytes, bytes]] = set()
-    spare = 1024
+    spare, directions = 1024, {ends_of(packet) for _, packet in packets}
     for at_ns, packet in packets:
         protocol, (sender, receiver) = packet[9], ends_of(packet)
         datagram = packet[4:6] + packet[9:10] + packet[12:20]
         found = fragmented.get(datagram) if _flags(packet) & _OFFSET else None
         if not found and (protocol, sender, receiver) not in known:
-            client, server = (receiver, sender) if _answers(packet) else (sender, receiver)
+            answers = (receiver, sender) in directions and _answers(packet)
+            client, server = (receiver, sender) if answers else (sender, receiver)
             port = client[1]
             while port and (protocol, port, server[1]) in taken and spare < 0xFFFF:
                 spare += 1

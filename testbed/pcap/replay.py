@@ -1,18 +1,22 @@
 """Plays both sides of a capture through a chain."""
 
 import contextlib
+import heapq
 import select
 import socket
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 
 from detsfc.errors import DetsfcError, InputError
 from detsfc.testbed.chain import RunningChain
 from detsfc.testbed.endpoints import LOAD_PORT, PROBE_PORT
 from detsfc.testbed.network.namespace import Namespace
 from detsfc.testbed.pcap.files import read_packets
-from detsfc.testbed.pcap.readdressing import Step, ends_of, script
+from detsfc.testbed.pcap.readdressing import Conversation, Step, ends_of, readdressed, script
 from detsfc.vnfs.frame import Frame, ip_length
 from detsfc.vnfs.matching import Matcher
 from detsfc.vnfs.ports import waiting_frames
@@ -63,8 +67,10 @@ def replay(
             ports[-1].setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
         for host in {ends.source, ends.destination}:
             stack.enter_context(_muted(host, ends.addresses[0]))
-        player = _Player(chain, ports, steps, lambda: give_up() or time.monotonic() > deadline)
-        player.play(speed)
+        player = _Player(
+            chain, ports, steps, speed, lambda: give_up() or time.monotonic() > deadline
+        )
+        player.play()
     counts = player.sent[0], player.arrived[0], player.sent[1], player.arrived[1]
     return Replayed(*counts, dict(skipped), time.monotonic() - began)
 
@@ -86,8 +92,8 @@ def _muted(host: Namespace, address: str) -> Iterator[None]:
 class _Player:
     """A packet waits for what the other side of its conversation sent before it.
 
-    So a stateful VNF sees each answer after its question, however long the chain takes. Lists have
-    the forward direction first.
+    So a stateful VNF sees each answer after its question, however long the chain takes. Other
+    conversations go on meanwhile. Lists have the forward direction first.
     """
 
     def __init__(
@@ -95,44 +101,57 @@ class _Player:
         chain: RunningChain,
         ports: list[socket.socket],
         steps: Sequence[Step],
+        speed: float,
         give_up: Callable[[], bool],
     ) -> None:
         self.sent, self.arrived = [0, 0], [0, 0]
         self._chain, self._ports, self._steps, self._give_up = chain, ports, steps, give_up
         self._patience_s = max(_LEAST_PATIENCE_S, 2 * chain.spec.budget_ms / 1000)
         self._matchers = Matcher(_REMEMBERED_NS), Matcher(_REMEMBERED_NS)
-        self._on_the_way: dict[int, float] = {}
-        """When each step that has not arrived was sent, by its number."""
+        self._free = [0.0, 0.0]
+        self._unsent: dict[Conversation, deque[int]] = {}
+        for number, step in enumerate(steps):
+            self._unsent.setdefault(step.conversation, deque()).append(number)
+        began = time.monotonic()
+        self._times = [began + (step.at_ns - steps[0].at_ns) / 1e9 / speed for step in steps]
+        self._due = sorted((self._times[each[0]], each[0]) for each in self._unsent.values())
+        """A heap of when to send the next step of each conversation, by its number."""
+        self._awaited: dict[Conversation, int] = {}
+        """The step that each waits for. Once that is in vain, it stays, and none waits again."""
 
-    def play(self, speed: float) -> None:
-        began, free = time.monotonic(), [0.0, 0.0]
-        latest: dict[tuple[int, bool], int] = {}
-        blocked: set[int] = set()
-        for number, step in enumerate(self._steps):
-            side, talk = step.is_reply, id(step.conversation)
-            # A conversation that a VNF blocks must not hold up the rest at each of its turns.
-            if talk not in blocked and not self._await(latest.pop((talk, not side), -1)):
-                blocked.add(talk)
-            due = max(began + (step.at_ns - self._steps[0].at_ns) / 1e9 / speed, free[side])
-            self._listen(due)
-            packet = step.addressed()
-            self._matchers[side].add(Frame(packet, number), time.time_ns())
-            try:
-                self._ports[side].send(packet)
-            except OSError as error:
-                raise DetsfcError(f"the replay was cut short: {error.strerror}") from None
-            now = self._on_the_way[number] = time.monotonic()
-            gap_s = 8 * len(packet) / (_MOST_SHARE * self._chain.spec.rate_mbps * 1e6)
-            free[side], latest[talk, side] = max(due, now - gap_s) + gap_s, number
-            self.sent[side] += 1
-        for number in list(self._on_the_way):
-            self._await(number)
+    def play(self) -> None:
+        due = self._due
+        while due:
+            unsent = self._unsent[self._steps[due[0][1]].conversation]
+            if not unsent or unsent[0] != due[0][1]:  # It has gone, as its wait ended early.
+                heapq.heappop(due)
+            elif due[0][0] > time.monotonic():
+                self._listen(due[0][0], partial(lambda first: due[0] != first, due[0]))
+            else:
+                heapq.heappop(due)
+                self._send(unsent)
+        self._listen(time.monotonic() + self._patience_s, lambda: self.arrived == self.sent)
 
-    def _await(self, number: int) -> bool:
-        if number in self._on_the_way:
-            deadline = self._on_the_way[number] + self._patience_s
-            self._listen(deadline, lambda: number not in self._on_the_way)
-        return number not in self._on_the_way
+    def _send(self, unsent: deque[int]) -> None:
+        step = self._steps[unsent[0]]
+        side, talk = step.is_reply, step.conversation
+        self._listen(self._free[side])
+        number, packet, now = unsent.popleft(), step.addressed(), time.monotonic()
+        # Packets are compared as the source sees them, so that a NAT does not make two alike.
+        known = readdressed(packet, talk.server, talk.near) if side else packet
+        self._matchers[side].add(Frame(known, number), time.time_ns())
+        try:
+            self._ports[side].send(packet)
+        except OSError as error:
+            raise DetsfcError(f"the replay was cut short: {error.strerror}") from None
+        gap_s = 8 * len(packet) / (_MOST_SHARE * self._chain.spec.rate_mbps * 1e6)
+        self._free[side] = max(self._free[side], now - gap_s) + gap_s
+        self.sent[side] += 1
+        if unsent:
+            due = self._times[unsent[0]]
+            if self._steps[unsent[0]].is_reply != side and talk not in self._awaited:
+                self._awaited[talk], due = number, max(due, now + self._patience_s)
+            heapq.heappush(self._due, (due, unsent[0]))
 
     def _listen(self, until: float, done: Callable[[], bool] = lambda: False) -> None:
         while True:
@@ -153,11 +172,16 @@ class _Player:
                 readable.poll(int(1000 * min(left_s, _LOOK_S)))
 
     def _note(self, side: int, packet: bytes) -> None:
+        (address, port), receiver = ends_of(packet)
+        if not side:
+            packet = readdressed(packet, (self._steps[0].conversation.near[0], port), receiver)
         if found := self._matchers[side].take(packet):
             number = found[0].frame.ingress_ns
             talk = self._steps[number].conversation
-            del self._on_the_way[number]
+            if self._awaited.get(talk) == number:
+                del self._awaited[talk]
+                for following in islice(self._unsent[talk], 1):
+                    heapq.heappush(self._due, (self._times[following], following))
             self.arrived[side] += 1
             if not side:
-                address, port = ends_of(packet)[0]
                 talk.far = address, port or talk.far[1]

@@ -29,7 +29,9 @@ def web_visit(path, port=40000, client=CLIENT, body=b"hello"):
     for side, flags, data in [*turns, (0, "A", b"")]:
         (src, sport), (dst, dport) = ends[side], ends[1 - side]
         ack = numbers[1 - side] * ("A" in flags)
-        segment = TCP(sport=sport, dport=dport, flags=flags, seq=numbers[side], ack=ack)
+        segment = TCP(
+            sport=sport, dport=dport, flags=flags, window=65535, seq=numbers[side], ack=ack
+        )
         packets.append(IP(src=src, dst=dst, id=len(packets) + 1) / segment / data)
         numbers[side] += len(data) + ("S" in flags)
     return packets

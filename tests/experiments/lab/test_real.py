@@ -139,6 +139,13 @@ def test_suricata_sees_a_replay_as_the_conversation_that_it_was(real):
     assert counted(real, "suricata", FORBIDDEN) > before
 
 
+def test_conversations_that_are_blocked_do_not_hold_up_each_other(real):
+    visits = [p for n in range(60) for p in captures.web_visit("/forbidden", port=41000 + n)]
+    done = real.replay(captures.on_ethernet(visits))
+    assert (done.sent, done.arrived) == (240, 120)
+    assert done.seconds < 30  # Each waits a second in vain.
+
+
 def test_alerts_and_counters_reach_the_results_and_the_report(lab, real, tmp_path):
     real.replay(captures.on_ethernet(captures.web_visit("/forbidden", port=40002)))
     real.probe(3)

@@ -28,7 +28,7 @@ def pcapng(content):
 
 
 def played(packets):
-    steps, skipped = script(enumerate(map(bytes, packets)), *map(socket.inet_aton, ENDS))
+    steps, skipped = script(list(enumerate(map(bytes, packets))), *map(socket.inet_aton, ENDS))
     return pcap((number, step.addressed()) for number, step in enumerate(steps)), skipped
 
 
@@ -70,7 +70,10 @@ def test_a_damaged_file_is_read_as_far_as_it_goes_or_refused():
 
 def test_clients_become_the_source_and_stay_apart():
     late = captures.web_visit("/late", port=40001)[1:]
-    content, _ = played(VISIT + captures.web_visit("/other", client="203.0.113.9") + late)
+    one_way = IP(src=SERVER, dst=CLIENT) / UDP(sport=514, dport=5140)
+    other = captures.web_visit("/other", client="203.0.113.9")
+    content, _ = played([*VISIT, *other, *late, one_way])
+    assert tshark(content, "udp", "ip.src", "ip.dst") == [ENDS]
     requests = tshark(content, "http.request", "ip.src", "ip.dst", "tcp.stream", "http.request.uri")
     assert requests == [(*ENDS, "0", "/"), (*ENDS, "1", "/other"), (*ENDS, "2", "/late")]
     assert tshark(content, BAD, "frame.number") == []
