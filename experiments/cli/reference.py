@@ -57,6 +57,8 @@ def _label(parameter: Any) -> str:
 
 def _meaning(parameter: Any) -> str:
     default = getattr(parameter.default, "value", parameter.default)
+    if parameter.envvar:
+        return f"{parameter.help} Default: ${parameter.envvar}."
     if default is None or default is False:
         return str(parameter.help)
     return f"{parameter.help} Default: {'on' if default is True else default}."
