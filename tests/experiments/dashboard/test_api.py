@@ -244,7 +244,8 @@ def test_the_commands_capture_what_they_replay(web, folder):
     (folder / "visit.pcap").write_bytes(
         captures.on_ethernet(captures.web_visit("/x", body=bytes(17_000)))
     )
-    words = command("chains", "capture", "main", "-", "--at", "A-B")
+    first_link = "-".join(chain_of(web, "main")["path"][:2])
+    words = command("chains", "capture", "main", "-", "--at", first_link)
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as capturing:
         assert b"Capturing" in capturing.stderr.readline()
         replayed = detsfc("chains", "replay", "main", folder / "visit.pcap")

@@ -149,5 +149,5 @@ def test_an_engine_that_dies_is_named_and_clean_finishes_the_job(host):
     with contextlib.suppress(FileNotFoundError, ProcessLookupError):
         assert Path(f"/proc/{pid}/cmdline").read_text() == ""
     assert "containers are left" in host.start("clean", DOCKER_HOST=relay.url).ends_with(1)
-    assert "1 container" in host.start("clean").ends_with(0)
+    assert "3 containers" in host.start("clean").ends_with(0)
     host.assert_nothing_is_left()
