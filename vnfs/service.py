@@ -20,6 +20,8 @@ from detsfc.vnfs.watchdog import watched
 from detsfc.vnfs.work import Helpers, burn_until, served_ns
 
 _MAX_BATCH = 1024
+_PACED_BATCH = 64
+"""What a paced VNF takes in one turn at its core. A flood is then dropped at the first VNF."""
 _SOON_NS = 1_000_000
 _LEAST_BUSY_SLEEP_NS = 250_000
 """Wake-ups are most of a paced VNF's cost, and several VNFs may share a core."""
@@ -78,6 +80,7 @@ class Service:
         self._index, self._key = index, bytes.fromhex(visit_key)
         self._ns_per_byte, self._service_ns = ns_per_byte, service_ns
         self._serve = self._pace if paced else self._compute
+        self._most_frames = _PACED_BATCH if paced else _MAX_BATCH
         self._merger = sequencing.Merger(ordering_ns, self._counters) if ordering_ns else None
         self._sources += [self._outlet, self._inlet] if symmetric else [self._inlet]
         if taps:
@@ -132,6 +135,9 @@ class Service:
                 self._send(whole_ns, late_ns, header, frame)
             if batch := self._exchange(self._proxy, ready) if self._proxy else self._receive():
                 self._serve(batch)
+                # Real-time VNFs get no time slices, so a flooded one must make way.
+                if os.sched_getscheduler(0) != os.SCHED_OTHER:
+                    os.sched_yield()
             if self._outlet in ready or (self._proxy and self._proxy.taps[0] in ready):
                 self._pass_replies(ready)
 
@@ -165,7 +171,7 @@ class Service:
 
     def _receive(self) -> list[Arrival]:
         batch = []
-        frames = waiting_frames(self._inlet, _MAX_BATCH)
+        frames = waiting_frames(self._inlet, self._most_frames)
         for data, came_ns in self._merger.merge(frames) if self._merger else frames:
             if frame := Frame.parse(data[ETHERNET_BYTES:]):
                 whole_ns = came_ns + int(len(frame.packet) * self._ns_per_byte)
@@ -192,9 +198,6 @@ class Service:
             self._send(began_ns, waited_ns, header, frame)
         self._counters["batches"] += 1
         self._free_ns = time.time_ns()
-        # Real-time VNFs get no time slices, so a flooded one must make way.
-        if os.sched_getscheduler(0) != os.SCHED_OTHER:
-            os.sched_yield()
 
     def _pace(self, batch: list[Arrival]) -> None:
         self._paced.extend(arrival for arrival in batch if self._passes(arrival[2]))
@@ -210,7 +213,7 @@ class Service:
         return False
 
     def _send(self, began_ns: int, waited_ns: int, header: bytes, frame: Frame) -> None:
-        cpu_ns = time.thread_time_ns()
+        cpu_ns = self._lead.begin()
         frame.add_wait(waited_ns)
         frame.stamp_visit(self._index, self._key, began_ns, time.time_ns())
         data = header + bytes(frame)
@@ -220,4 +223,5 @@ class Service:
             self._counters["send_failures"] += 1
         else:
             self._counters["forwarded"] += 1
-            self._lead.note(cpu_ns)
+            if cpu_ns:
+                self._lead.note(cpu_ns)

@@ -16,6 +16,8 @@ _SPIN_SHARE = 0.1
 _SPIN_CREDIT_NS = 20_000_000
 _BUSY_PERIOD_NS = 400_000
 """A stage that waits more often than this is under load."""
+_TIMED_EVERY_NS = 250_000
+"""The CPU clock takes a system call. Read for every frame, it is a tenth of a busy stage's work."""
 
 
 def sharpen_timers() -> None:
@@ -60,10 +62,16 @@ class Lead:
     """
 
     def __init__(self) -> None:
-        self.ns = 0
+        self.ns = self._next_ns = 0
         self._costs_ns = deque([0] * 5, maxlen=5)
 
+    def begin(self) -> int:
+        """The thread's CPU clock before a frame is sent, or 0 if this frame is not to be timed."""
+        if (now_ns := time.monotonic_ns()) < self._next_ns:
+            return 0
+        self._next_ns = now_ns + _TIMED_EVERY_NS
+        return time.thread_time_ns()
+
     def note(self, began_cpu_ns: int) -> None:
-        """Takes the thread's CPU clock as it was before a frame was sent."""
         self._costs_ns.append(time.thread_time_ns() - began_cpu_ns)
         self.ns = min(sorted(self._costs_ns)[1], MOST_LEAD_NS)

@@ -1,6 +1,10 @@
-"""What a chain of four paced VNFs carries over six links, by iperf3. Needs root."""
+"""What a chain of four paced VNFs carries over six links. Needs root."""
 
+import contextlib
 import json
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from detsfc.errors import DetsfcError
@@ -10,6 +14,7 @@ from detsfc.experiments.lab.emulation import emulate
 from detsfc.experiments.lab.lab import Lab
 from detsfc.model import Request
 from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.host.cpus import FORWARDER, hurry
 
 ENDS = "A19", "A11"
 _LINKS = 6
@@ -18,6 +23,8 @@ _PAYLOAD_BYTES = 512
 _SLOWEST_MBPS, _STEP_MBPS, _FAST_MBPS = 20, 5, 200
 _MOST_LOSS = 1.0
 _OVERLOAD = 5
+_UDP_SEGMENT, _SEGMENTS = 103, 32
+"""The kernel cuts each send into that many datagrams, so a flood costs its sender little."""
 
 
 def run() -> None:
@@ -48,13 +55,14 @@ def _chain(lab: Lab, rate_mbps: float) -> Chain:
 
 def _measure(fast: Chain, slow: Chain) -> tuple[float, ...]:
     tcp_mbps = iperf(fast)["sum_received"]["bits_per_second"] / 1e6
-    lost = loss = _udp(fast, _SLOWEST_MBPS)[2]
+    lost = loss = _missing(fast, _SLOWEST_MBPS)
     limit_mbps = _SLOWEST_MBPS
     while loss < _MOST_LOSS and limit_mbps < _FAST_MBPS:
-        loss = _udp(fast, limit_mbps + _STEP_MBPS)[2]
+        loss = _missing(fast, limit_mbps + _STEP_MBPS)
         limit_mbps += _STEP_MBPS * (loss < _MOST_LOSS)
-    offered_mbps, flooded_mbps, _ = _udp(fast, _OVERLOAD * limit_mbps)
-    policed_mbps = _udp(slow, _OVERLOAD * _SLOWEST_MBPS)[1]
+    with ThreadPoolExecutor(1) as thread:
+        offered_mbps, flooded_mbps = thread.submit(_flood, fast, _OVERLOAD * limit_mbps).result()
+        policed_mbps = thread.submit(_flood, slow, _OVERLOAD * _SLOWEST_MBPS).result()[1]
     return (
         *(lost, tcp_mbps, limit_mbps),
         *(offered_mbps / limit_mbps, 100 * flooded_mbps / limit_mbps),
@@ -62,12 +70,37 @@ def _measure(fast: Chain, slow: Chain) -> tuple[float, ...]:
     )
 
 
-def _udp(chain: Chain, rate_mbps: float) -> tuple[float, float, float]:
-    """Offered and delivered in Mbit/s of payload, and the percent of the rate that is missing."""
+def _missing(chain: Chain, rate_mbps: float) -> float:
+    """The percent of a rate of UDP payload that is lost, or is never sent."""
     end = iperf(chain, "--udp", f"-b{rate_mbps}M", f"-l{_PAYLOAD_BYTES}", "-w4M")
     sent, received = end["sum_sent"], end["sum_received"]
     missing = 1 - received["bytes"] * 8 / (rate_mbps * 1e6 * sent["seconds"])
-    return sent["bits_per_second"] / 1e6, received["bits_per_second"] / 1e6, 100 * max(missing, 0)
+    return float(100 * max(missing, 0))
+
+
+def _flood(chain: Chain, rate_mbps: float) -> tuple[float, float]:
+    """Mbit/s of payload offered, and delivered meanwhile. It makes its thread real-time.
+
+    A flood fills both cores of a small host, where iperf3 then cannot offer the rate.
+    """
+    hurry(0, FORWARDER + 1)
+    burst, sent, received = bytes(_SEGMENTS * _PAYLOAD_BYTES), 0, 0
+    with chain.source.entered():
+        sender = socket.socket(type=socket.SOCK_DGRAM)
+    with chain.destination.entered():
+        sink = socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+    with sender, sink:
+        sink.bind((chain.destination.address, 0))
+        sender.setsockopt(socket.SOL_UDP, _UDP_SEGMENT, _PAYLOAD_BYTES)
+        began = time.monotonic()
+        while (seconds := time.monotonic() - began) < _SECONDS:
+            while sent * 8 < rate_mbps * 1e6 * seconds:
+                sent += sender.sendto(burst, sink.getsockname())
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    received += len(sink.recv(_PAYLOAD_BYTES))
+            time.sleep(0.002)
+    return sent * 8 / 1e6 / seconds, received * 8 / 1e6 / seconds
 
 
 def iperf(chain: Chain, *options: str) -> dict[str, Any]:

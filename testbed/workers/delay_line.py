@@ -4,7 +4,6 @@ import mmap
 import random
 import socket
 import struct
-import time
 
 from detsfc.testbed.workers.loop import Loop
 
@@ -66,9 +65,10 @@ class DelayLine:
         if priority != self._priority:
             self._port.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, priority)
             self._priority = priority
-        cpu_ns = time.thread_time_ns()
+        cpu_ns = self._loop.lead.begin()
         try:
             self._port.sendto(frame, outlet)
         except OSError:  # The link's queue is full or the link is cut: the frame is lost.
             return
-        self._loop.lead.note(cpu_ns)
+        if cpu_ns:
+            self._loop.lead.note(cpu_ns)
