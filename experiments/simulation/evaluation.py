@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from statistics import fmean
 from typing import Any, TypeVar
 
 from detsfc.algorithms import MIXES
@@ -28,6 +29,8 @@ from detsfc.workload import Workload
 
 _T = TypeVar("_T")
 _STUDIED = (*MIXES, LITERAL_MIX)
+# In Det-SFCD's decisions on metro52: what protection adds to any decision, and one of GRC's.
+_PROTECTED_EFFORT, _GRC_EFFORT = 4, 6
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,18 @@ class _Round:
     play: Callable[..., Any]
     epochs: int
     decisions_an_epoch: float
+    effort: float
+    """The mean time of its decisions, in Det-SFCD's."""
 
 
 def decisions_in(plan: Plan) -> float:
     """About how many requests the algorithms will be asked to place."""
-    rounds = [_main(plan), _mixes(plan), *_sweep(plan).values(), _protected(plan), _resized(plan)]
-    return sum(each.epochs * each.decisions_an_epoch for each in rounds)
+    return sum(each.epochs * each.decisions_an_epoch for each in _rounds(plan))
+
+
+def effort_in(plan: Plan) -> float:
+    """About how many of Det-SFCD's decisions would take as long."""
+    return sum(each.epochs * each.decisions_an_epoch * each.effort for each in _rounds(plan))
 
 
 def evaluate(
@@ -128,6 +137,14 @@ def evaluate(
     ), [rows for epoch in epochs for rows in epoch.decisions]
 
 
+def _rounds(plan: Plan) -> list[_Round]:
+    return [_main(plan), _mixes(plan), *_sweep(plan).values(), _protected(plan), _resized(plan)]
+
+
+def _effort(contenders: Sequence[Contender]) -> float:
+    return fmean([_GRC_EFFORT if each.name == "grc" else 1 for each in contenders] or [1])
+
+
 def _main(plan: Plan) -> _Round:
     others = _not_run(plan, _reading_mixes(plan).values())
     return _round(plan, plan.workload, [*plan.contenders, *others], plan.workload.epochs)
@@ -135,21 +152,22 @@ def _main(plan: Plan) -> _Round:
 
 def _protected(plan: Plan) -> _Round:
     plain = _round(plan, plan.workload, plan.contenders, plan.workload.epochs * plan.protect)
-    return replace(plain, play=partial(plain.play, protect=True))
+    play = partial(plain.play, protect=True)
+    return replace(plain, play=play, effort=plain.effort + _PROTECTED_EFFORT)
 
 
 def _resized(plan: Plan) -> _Round:
     workload = plan.workload
     decisions = expected_arrivals(workload) * provisioning.decisions_an_arrival(workload)
     play = partial(provisioning.play_policies, plan)
-    return _Round(play, workload.epochs * plan.resize, decisions * len(plan.contenders))
+    epochs = workload.epochs * plan.resize
+    return _Round(play, epochs, decisions * len(plan.contenders), _effort(plan.contenders))
 
 
 def _round(plan: Plan, workload: Workload, contenders: Sequence[Contender], epochs: int) -> _Round:
     arrivals = len(plan.inputs.recorded or ()) or expected_arrivals(workload)
-    return _Round(
-        partial(play_epoch, plan, workload, contenders), epochs, arrivals * len(contenders)
-    )
+    play = partial(play_epoch, plan, workload, contenders)
+    return _Round(play, epochs, arrivals * len(contenders), _effort(contenders))
 
 
 def _reading_mixes(plan: Plan) -> dict[str, str]:

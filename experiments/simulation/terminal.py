@@ -13,6 +13,7 @@ from detsfc.experiments.executors.progress import Progress
 from detsfc.experiments.report.console import say, stderr
 from detsfc.experiments.report.wording import aligned, count, label
 from detsfc.experiments.simulation import findings
+from detsfc.experiments.simulation.evaluation import decisions_in, effort_in
 from detsfc.experiments.simulation.plan import Plan
 from detsfc.experiments.simulation.stored import Simulation
 
@@ -24,14 +25,15 @@ _LOG_EVERY_S = 30
 _POLL_S = 0.5
 
 
-def announce(plan: Plan, decisions: float, processes: int | None) -> None:
+def announce(plan: Plan, processes: int | None) -> None:
     """Says what is to be done and, if that will take long, how to do less."""
+    decisions = decisions_in(plan)
     say(
         f"Simulating {count(len(plan.contenders), 'algorithm')} on "
         f"{label(plan.topology.name, 48)}: {count(plan.workload.epochs, 'epoch')} of "
         f"{plan.workload.duration:g} time units, about {float(f'{decisions:.2g}'):,.0f} decisions"
     )
-    work_s = decisions * (_DECISION_S + _DECISION_S_PER_LINK * len(plan.topology.links))
+    work_s = effort_in(plan) * (_DECISION_S + _DECISION_S_PER_LINK * len(plan.topology.links))
     sharing = min(processes or 1, plan.workload.epochs + plan.study_epochs * len(plan.sweep_rates))
     if work_s / sharing > _LONG_S:
         say(

@@ -201,8 +201,8 @@ def _simulate(plan: "Plan", folder: Path, executor: "Executor", local_jobs: int 
     from detsfc.experiments.simulation import report, stored, tables, terminal
     from detsfc.experiments.simulation.evaluation import decisions_in, evaluate
 
-    terminal.announce(plan, total := decisions_in(plan), local_jobs)
-    with terminal.showing(progress := Progress(total)):
+    terminal.announce(plan, local_jobs)
+    with terminal.showing(progress := Progress(decisions_in(plan))):
         simulation, decided = evaluate(plan, executor, progress.finish)
     stored.save(simulation, folder)
     tables.write_tables(simulation, decided, folder)
