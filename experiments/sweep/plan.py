@@ -63,6 +63,9 @@ class Sweep:
             digest.update(json.dumps(asked).encode())
             for content in own_files(point.scenario).values():
                 digest.update(content)
+            for options in point.scenario.vnf_options.values():
+                if "dockerfile" in options:
+                    digest.update(_content(options["dockerfile"]))
         return digest.hexdigest()
 
 
@@ -96,10 +99,7 @@ def own_files(scenario: Scenario) -> dict[str, bytes]:
     files = {}
 
     def note(path: str) -> str:
-        try:
-            files[path] = Path(path).read_bytes()
-        except OSError as error:
-            raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+        files[path] = _content(path)
         return path
 
     with_paths(scenario, note)
@@ -131,6 +131,13 @@ def with_paths(scenario: Scenario, moved: Callable[[str], str]) -> Scenario:
         arms=tuple(replace(arm, algorithm=algorithm(arm.algorithm)) for arm in scenario.arms),
         vnf_options={name: of_vnf(**options) for name, options in scenario.vnf_options.items()},
     )
+
+
+def _content(path: str) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
 
 
 def _parse(entry: str) -> tuple[str, list[Any]]:

@@ -102,6 +102,16 @@ def test_runs_of_a_file_that_has_changed_since_are_not_mixed_in(sweep, tmp_path)
     assert len(list(tmp_path.glob("out/**/samples.csv"))) == 2
 
 
+def test_runs_of_a_dockerfile_that_has_changed_since_are_not_mixed_in(sweep, tmp_path):
+    scenario = tmp_path / "mine.toml"
+    scenario.write_text(
+        '[[model.chain]]\nkind = "image"\ndockerfile = "Dockerfile"\ncycles_per_bit = 1\n'
+    )
+    for base, runs in (("one", 1), ("one", 0), ("two", 1)):
+        (tmp_path / "Dockerfile").write_text(f"FROM {base}\n")
+        assert len(sweep("--repeat=1", "--scenario", str(scenario))[2]) == runs
+
+
 @pytest.mark.testbed
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_a_dask_worker_runs_the_testbed_on_files_that_it_lacks(tmp_path, monkeypatch, capsys):
