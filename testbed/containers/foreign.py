@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from detsfc.errors import DetsfcError
 from detsfc.testbed.containers import readiness
-from detsfc.testbed.containers.interfaces import has_unfiltered_bridge
+from detsfc.testbed.containers.interfaces import has_unfiltered_bridge, tracks_connections
 from detsfc.testbed.containers.observers import Observer, observer
 from detsfc.testbed.containers.processes import Priority
 from detsfc.testbed.containers.programs import Program, Programs
@@ -14,6 +14,10 @@ from detsfc.testbed.specs import VnfSpec
 _UNFILTERED = (
     "has a bridge whose frames skip iptables. If it has rules there, "
     'run `modprobe br_netfilter` on the host, or use mode = "route"'
+)
+_SEES_ONE_WAY = (
+    "has rules that track connections, but replies go round it without symmetric = true, "
+    "so no connection becomes established there"
 )
 _HOGS = "keeps its core busy, so it runs at normal priority, behind the other VNFs there"
 
@@ -31,6 +35,7 @@ class Foreign:
         self.sandbox = runtime.start_foreign(proxy.sandbox, spec.options, cores, spec.memory_gb)
         self._client, self._namespace, self._options = runtime.client, proxy.namespace, spec.options
         self._realtime = spec.realtime and programs.may_hurry
+        self._symmetric = spec.symmetric
         self._priority: Priority | None = None
         self._notes: list[str] = []
 
@@ -57,7 +62,12 @@ class Foreign:
 
     def notes(self) -> list[str]:
         """Warnings, each to follow the VNF's name."""
-        return self._notes + [_HOGS] * bool(self._priority and self._priority.revoked)
+        notes = list(self._notes)
+        if self._priority and self._priority.revoked:
+            notes.append(_HOGS)
+        if not self._symmetric and tracks_connections(self._namespace):
+            notes.append(_SEES_ONE_WAY)
+        return notes
 
     def release(self) -> None:
         if self._priority:

@@ -55,6 +55,13 @@ def has_unfiltered_bridge(inside: Namespace) -> bool:
     return bool(inside.run("ip", "-oneline", "link", "show", "type", "bridge"))
 
 
+def tracks_connections(inside: Namespace) -> bool:
+    """Linux tracks none in a namespace until a rule there asks for their state."""
+    with inside.entered(), contextlib.suppress(FileNotFoundError):
+        return int((_SETTINGS / "netfilter/nf_conntrack_count").read_text()) > 0
+    return False
+
+
 def _router(tag: int, index: int) -> Iterator[str]:
     """Each interface has the MAC address that its frames come for, and needs no ARP to send."""
     macs = ETHERNET_HEADER[:6].hex(":"), ETHERNET_HEADER[6:12].hex(":")

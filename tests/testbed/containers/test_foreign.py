@@ -328,6 +328,12 @@ def test_a_nat_that_cannot_work_where_it_stands_is_reported(lab, monkeypatch):
     assert "VNF mine changes or adds packets behind a gateway" in warnings(lab)
 
 
+@pytest.mark.parametrize(("name", "warned"), [("mine", True), ("wall", False)])
+def test_a_stateful_rule_that_sees_no_replies_is_reported(lab, name, warned):
+    add(lab, **{name: shell("iptables -A FORWARD -m conntrack --ctstate ESTABLISHED -j ACCEPT")})
+    assert (f"VNF {name} has rules that track connections" in warnings(lab)) == warned
+
+
 def test_a_protected_chain_may_have_an_image_but_nothing_symmetric(lab):
     lab.scaling.options["mine"] = {"image": own_vnfs.tools_image(), "mode": "route"}
     wish = labs.request_on("a-b-c", "11", chain=("mine", "gateway"))
