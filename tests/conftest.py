@@ -3,6 +3,7 @@
 import functools
 import os
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -48,6 +49,12 @@ CHECKS = {
     "browser": lacking_for_browser,
     "tshark": lambda: missing_programs("tshark", "editcap", "curl"),
 }
+
+
+def pytest_configure():
+    """A background job ignores Ctrl-C, and so would the commands that tests press it for."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_runtest_setup(item):

@@ -90,8 +90,6 @@ def test_set_up_survives_an_interruption_happens_once_and_follows_the_dependenci
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        # A test run in the background inherits an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as cut_short:
         while not building.exists():
             assert cut_short.poll() is None, cut_short.stderr.read()
