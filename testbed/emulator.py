@@ -137,6 +137,12 @@ class Emulator:
             counts[tuple((name, value) for name, value in match)] += count
         return counts
 
+    def cache_is_current(self) -> bool:
+        """False while the XDP cache has yet to read a table, as that of a restarted switch."""
+        with contextlib.suppress(DetsfcError):
+            return self._cache is None or bool(self._cache.call("is_current"))
+        return False
+
     def cache_differences(self) -> list[str]:
         """Where the XDP cache differs from the switches' tables."""
         return list(self._cache.call("differences")) if self._cache else []

@@ -50,6 +50,7 @@ class Supervisor:
             and status.links_down == lab.links_cut
             and all(job.done() for job in list(self._repairs.values()))
             and not any(map(self._differs, list(lab.chains.values())))
+            and lab.emulator.cache_is_current()
         )
 
     def start(self) -> None:

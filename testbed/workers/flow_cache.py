@@ -20,6 +20,8 @@ _RETRY_NS = 100_000_000
 @dataclass
 class _Switch:
     path: str
+    current: bool = False
+    """Whether its whole table has been read since it last changed, or went away."""
     interfaces: set[int] = field(default_factory=set)
     cached: dict[Key, tuple[Action, Flow]] = field(default_factory=dict)
     earlier: Counter[Flow] = field(default_factory=Counter)
@@ -46,6 +48,9 @@ class FlowCache:
             counts[flow] += self._program.packets(key)
         return [(flow.match, count) for flow, count in counts.items()]
 
+    def is_current(self) -> bool:
+        return all(switch.current for switch in self._switches.values())
+
     def differences(self) -> list[str]:
         """Sets what the kernel holds against tables that are read afresh."""
         held, found = self._program.entries(), []
@@ -60,6 +65,7 @@ class FlowCache:
         return [*found, *(f"the cache has a stray entry: {key}" for key in held)]
 
     def _connect(self, switch: _Switch) -> None:
+        switch.current = False
         try:
             monitor = Monitor(switch.path)
         except OSError:  # Its daemon is gone, and its table with it.
@@ -76,6 +82,7 @@ class FlowCache:
             monitor.socket.close()
             self._connect(switch)
             return
+        switch.current = monitor.whole
         if monitor.known:
             self._hold(switch, entries(monitor.flows, monitor.ports))
             self._attach(switch, set(monitor.ports.values()))
