@@ -23,7 +23,8 @@ def intact(network: NetworkState, placement: Placement) -> Placement | None:
         return None
     if not placement.backups:
         return placement
-    return replace(with_pairs(placement, pairs), replies=whole(placement.replies))
+    replies = placement.replies and whole(placement.replies)
+    return replace(with_pairs(placement, pairs), replies=replies)
 
 
 def surveyed(network: NetworkState, chain: Deployment) -> Deployment:
@@ -37,7 +38,9 @@ def surveyed(network: NetworkState, chain: Deployment) -> Deployment:
 
 def is_fully_protected(chain: Deployment) -> bool:
     left = chain.intact
-    return bool(left and not left.exposed_links and (left.replies[1] or len(left.replies[0]) == 1))
+    if not left or left.exposed_links:
+        return False
+    return not left.replies or bool(left.replies[1]) or len(left.replies[0]) == 1
 
 
 def exposure(chain: Deployment) -> str:

@@ -66,6 +66,12 @@ class _Port:
     is_link: bool = False
 
 
+_Crossing = tuple[str, _Port, _Port]
+"""A switch, the way in and the way out."""
+_VirtualLink = tuple[Sequence[Path], _Port, _Port]
+"""Its paths, and the ports at which they begin and end."""
+
+
 def match_words(match: Terms) -> str:
     return ", ".join(_words(*term) for term in match) or "any"
 
@@ -91,10 +97,8 @@ def rules_for(wiring: Wiring, entry: Deployment | OpenPath) -> tuple[Rule, ...]:
     visits = [(at, *vnf_ports(tag, index)) for index, at in enumerate(positions)]
     there = _crossings(wiring, walk, visits, sites)
     back = _crossings(wiring, *_way_back(walk, [visits[i] for i in symmetric]), sites[::-1])
-    source, destination = addresses(tag)
-    # Behind a NAT or a proxy, replies are for that VNF's own address.
-    askers = [source, *(router_addresses(tag, index)[1] for index in symmetric)]
-    directions = zip((there, back), vlan_ids, ([destination], askers), strict=True)
+    ends = [addresses(tag)[1]], _askers(tag, symmetric)
+    directions = zip((there, back), vlan_ids, ends, strict=True)
     return tuple(
         Rule(switch, tag, _match(inlet, vlan, address), _actions(inlet, outlet, vlan, reserved))
         for crossings, vlan, wanted in directions
@@ -109,37 +113,52 @@ def merged(first: tuple[Rule, ...], second: tuple[Rule, ...]) -> tuple[Rule, ...
     return *first, *(rule for rule in second if rule.slot not in slots)
 
 
+def _askers(tag: int, symmetric: Sequence[int]) -> list[str]:
+    """Whom replies are for: the source or, behind a NAT or a proxy, that VNF's own address."""
+    return [addresses(tag)[0], *(router_addresses(tag, index)[1] for index in symmetric)]
+
+
 def _protected(wiring: Wiring, chain: Deployment) -> Iterator[Rule]:
-    """Each virtual link is steered on its own, and the way back is one more."""
+    """Each virtual link is steered on its own.
+
+    The way back is one more. If replies must pass a VNF, they retrace them all instead.
+    """
     request, placement, tag = chain.request, chain.placement, chain.tag
     assert placement is not None
     vnfs = (port for index in range(len(placement.cores)) for port in vnf_ports(tag, index))
-    sites = request.source_site, request.destination_site
-    ports = [*map(_Port, (sites[0], *vnfs, sites[1], sites[1], sites[0]))]
-    there, back = vlans(chain.vlan or tag)
-    source, destination = addresses(tag)
-    for link, paths in enumerate((*placement.pairs, placement.replies)):
-        is_reply = link == len(placement.pairs)
-        vlan = back if is_reply else there
-        address = source if is_reply else None if link else destination
-        inlet, outlet = ports[2 * link : 2 * link + 2]
-        ways = {
-            f"02:64:00:00:{link:02x}:{number:02x}": _way(wiring, path, inlet, outlet)
-            for number, path in enumerate(paths)
-            if path
-        }
-        copies = [(label, way[0][2]) for label, way in ways.items()]
-        actions = _actions(inlet, copies[0][1], vlan, chain.reserved)[:-1]
-        for label, port in copies:
-            actions += ("set_eth_dst", label), ("output", IN_PORT if port == inlet else port.number)
-        yield Rule(paths[0][0], tag, _match(inlet, vlan, address), actions)
-        for label, way in ways.items():
-            for switch, way_in, way_out in way[1:]:
-                match = ("eth_dst", label), *_match(way_in, vlan, None)
-                yield Rule(switch, tag, match, _actions(way_in, way_out, vlan, chain.reserved))
+    ports = [*map(_Port, (request.source_site, *vnfs, request.destination_site))]
+    there: list[_VirtualLink] = list(zip(placement.pairs, ports[::2], ports[1::2], strict=True))
+    back: list[_VirtualLink] = [(placement.replies, ports[-1], ports[0])]
+    if chain.symmetric:
+        back = [([path[::-1] for path in pair], end, start) for pair, start, end in there[::-1]]
+    wanted = [addresses(tag)[1]], _askers(tag, chain.symmetric)
+    for links, vlan, ends in zip((there, back), vlans(chain.vlan or tag), wanted, strict=True):
+        for link, (paths, inlet, outlet) in enumerate(links):
+            ways = {
+                f"02:64:00:00:{link:02x}:{number:02x}": _way(wiring, path, inlet, outlet)
+                for number, path in enumerate(paths)
+                if path
+            }
+            yield from _replicated(chain, ways, vlan, [None] if link else ends)
 
 
-def _way(wiring: Wiring, path: Path, inlet: _Port, outlet: _Port) -> list[tuple[str, _Port, _Port]]:
+def _replicated(
+    chain: Deployment, ways: dict[str, list[_Crossing]], vlan: int, wanted: Sequence[str | None]
+) -> Iterator[Rule]:
+    """``ways`` has the paths of one virtual link, by the MAC address that their copy gets."""
+    switch, inlet, outlet = next(iter(ways.values()))[0]
+    actions = _actions(inlet, outlet, vlan, chain.reserved)[:-1]
+    for label, ((_, _, port), *_) in ways.items():
+        actions += ("set_eth_dst", label), ("output", IN_PORT if port == inlet else port.number)
+    for address in wanted:
+        yield Rule(switch, chain.tag, _match(inlet, vlan, address), actions)
+    for label, way in ways.items():
+        for switch, inlet, outlet in way[1:]:
+            match = ("eth_dst", label), *_match(inlet, vlan, None)
+            yield Rule(switch, chain.tag, match, _actions(inlet, outlet, vlan, chain.reserved))
+
+
+def _way(wiring: Wiring, path: Path, inlet: _Port, outlet: _Port) -> list[_Crossing]:
     """The crossings of one path, which passes no VNF."""
     inlets = [inlet, *(_Port(wiring.port[b, a], is_link=True) for a, b in pairwise(path))]
     outlets = [*(_Port(wiring.port[hop], is_link=True) for hop in pairwise(path)), outlet]
@@ -148,8 +167,8 @@ def _way(wiring: Wiring, path: Path, inlet: _Port, outlet: _Port) -> list[tuple[
 
 def _crossings(
     wiring: Wiring, walk: Sequence[str], visits: Sequence[_Visit], sites: Sequence[int]
-) -> Iterator[tuple[str, _Port, _Port]]:
-    """Each time that a packet crosses a switch: the switch, the way in and the way out."""
+) -> Iterator[_Crossing]:
+    """Each time that a packet crosses a switch."""
     inlet = _Port(sites[0])
     for position, (node, onward) in enumerate(zip_longest(walk, walk[1:])):
         for _, into, out_of in (visit for visit in visits if visit[0] == position):

@@ -10,7 +10,7 @@ from detsfc.check import violation
 from detsfc.equations import chain_processing_ms
 from detsfc.errors import InputError
 from detsfc.latency import modeled_ms, route_ms, slack_ms
-from detsfc.model import NO_MARGIN, Margin, Model, Request
+from detsfc.model import NO_MARGIN, Margin, Request
 from detsfc.placement import Placement, Rejection
 from detsfc.protection.pairing import with_second_paths
 from detsfc.state import NetworkState
@@ -32,8 +32,6 @@ def admit(
     it was.
     """
     check_request(network, request)
-    if protect:
-        check_protectable(network.model, request)
     if request.id in network.chains:
         return Rejection("invalid", f"a chain named {request.id!r} is already on the network")
     answer = decide(network, request, algorithm, margin, protect)
@@ -58,15 +56,6 @@ def check_request(network: NetworkState, request: Request) -> None:
         network.model.chain_of(request)
     except InputError as error:
         raise InputError(f"request {request.id!r}: {error}") from None
-
-
-def check_protectable(model: Model, request: Request) -> None:
-    for vnf in model.chain_of(request):
-        if vnf.symmetric:
-            raise InputError(
-                f"a chain with a symmetric VNF, such as {vnf.name}, cannot be protected: "
-                "its replies would take two paths of their own, which pass no VNF"
-            )
 
 
 def decide(

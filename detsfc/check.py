@@ -130,12 +130,16 @@ def _bandwidth(network: NetworkState, placement: Placement) -> str | None:
 def _protected_route(
     network: NetworkState, request: Request, placement: Placement, degraded: bool
 ) -> str | None:
-    if len(placement.backups) != len(placement.cores) + 1 or len(placement.replies) != 2:
-        return "protection: it takes one backup for each virtual link, and two paths for replies"
-    replies = placement.replies[0], placement.replies[1]
-    if replies[0][:1] + replies[0][-1:] != (request.destination, request.source):
-        return f"protection: replies must lead from {request.destination} to {request.source}"
-    for first, second in (*placement.pairs, replies):
+    replies, wanted = placement.replies, 0 if network.model.is_symmetric(request) else 2
+    if len(placement.backups) != len(placement.cores) + 1 or len(replies) != wanted:
+        paths = "two paths for replies" if wanted else "with a symmetric VNF no paths for replies"
+        return f"protection: it takes one backup for each virtual link, and {paths}"
+    pairs = list(placement.pairs)
+    if replies:
+        if replies[0][:1] + replies[0][-1:] != (request.destination, request.source):
+            return f"protection: replies must lead from {request.destination} to {request.source}"
+        pairs.append((replies[0], replies[1]))
+    for first, second in pairs:
         if broken := _pair(network, first, second, degraded):
             return broken
     return _bandwidth(network, placement)

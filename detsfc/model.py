@@ -127,6 +127,10 @@ class Model:
         """The VNFs that a request passes, in order."""
         return self.resolve(request.chain) if request.chain else self.chain
 
+    def is_symmetric(self, request: Request) -> bool:
+        """Whether its replies must pass a VNF."""
+        return any(vnf.symmetric for vnf in self.chain_of(request))
+
     def resolve(self, chain: tuple[Vnf | str, ...]) -> tuple[Vnf, ...]:
         """The VNFs that these names stand for. Raises an InputError if they are no chain."""
         vnfs = self._resolved.get(chain)

@@ -21,6 +21,7 @@ class Placement:
     A protected chain has a second path for each virtual link in ``backups``, and two paths from
     the destination to the source in ``replies``. A second path is empty where there is none.
     Its virtual links are steered apart, so two of them may take a link in the same direction.
+    With a symmetric VNF it has no ``replies``, as they retrace the paths of its virtual links.
     """
 
     path: tuple[str, ...]

@@ -26,6 +26,8 @@ class VnfSpec:
     """Whether it goes ahead of other programs on its cores."""
     ordering_ms: float = 0.0
     """In a protected chain, the longest that a packet waits for an earlier one. Else 0."""
+    relay: bool = False
+    """Whether replies come by on two paths, to be passed on once even if it is not symmetric."""
 
     @property
     def foreign(self) -> bool:

@@ -41,7 +41,8 @@ class Service:
         self._waiter, self._lead = Waiter(_LEAST_BUSY_SLEEP_NS), Lead()
         self._free_ns = 0
         self._merger: sequencing.Merger | None = None
-        self._numberer = sequencing.Numberer()
+        self._reply_merger: sequencing.Merger | None = None
+        self._numberer, self._reply_numberer = sequencing.Numberer(), sequencing.Numberer()
         self._proxy: Proxy | None = None
         self._held = contextlib.ExitStack()
 
@@ -61,12 +62,14 @@ class Service:
         cpus: list[int],
         ordering_ns: int = 0,
         symmetric: bool = False,
+        relay: bool = False,
         address: str = "",
     ) -> str | None:
         """Returns why the function could not be set up, if it could not.
 
         ``ns_per_byte`` is 1/eta, the transmission delay of the virtual link that ends here.
         In a protected chain, a frame waits at most ``ordering_ns`` for an earlier one.
+        With ``relay`` its replies come here too, but the function sees them only if ``symmetric``.
         With ``taps`` it is the proxy of an image, which as a router has ``address``.
         """
         self._inlet = self._held.enter_context(socket.socket(fileno=inlet))
@@ -82,7 +85,9 @@ class Service:
         self._serve = self._pace if paced else self._compute
         self._most_frames = _PACED_BATCH if paced else _MAX_BATCH
         self._merger = sequencing.Merger(ordering_ns, self._counters) if ordering_ns else None
-        self._sources += [self._outlet, self._inlet] if symmetric else [self._inlet]
+        self._reply_merger = sequencing.Merger(ordering_ns, self._counters) if relay else None
+        self._symmetric = symmetric
+        self._sources += [self._outlet, self._inlet] if symmetric or relay else [self._inlet]
         if taps:
             for tap in taps:
                 self._held.callback(os.close, tap)
@@ -94,8 +99,8 @@ class Service:
     ) -> None:
         self._ns_per_byte, self._service_ns = ns_per_byte, service_ns
         self._helpers.move(cpus)
-        if self._merger:
-            self._merger.longest_wait_ns = ordering_ns
+        for merger in filter(None, (self._merger, self._reply_merger)):
+            merger.longest_wait_ns = ordering_ns
 
     def stop(self) -> None:
         """Lets go of its ports, and ends ``run``."""
@@ -124,8 +129,9 @@ class Service:
         while self._sources:
             self._rested_cpu_ns = time.thread_time_ns()
             due_ns = self._due_ns() if paced else None
-            if self._merger and (ordered_ns := self._merger.due_ns):
-                due_ns = min(due_ns or ordered_ns, ordered_ns)
+            for merger in (self._merger, self._reply_merger):
+                if merger and merger.due_ns:
+                    due_ns = min(due_ns or merger.due_ns, merger.due_ns)
             ready = self._wait(due_ns)
             if self._channel in ready:
                 self._channel.answer(self)
@@ -138,7 +144,8 @@ class Service:
                 # Real-time VNFs get no time slices, so a flooded one must make way.
                 if os.sched_getscheduler(0) != os.SCHED_OTHER:
                     os.sched_yield()
-            if self._outlet in ready or (self._proxy and self._proxy.taps[0] in ready):
+            held = self._reply_merger and self._reply_merger.due_ns
+            if held or self._outlet in ready or (self._proxy and self._proxy.taps[0] in ready):
                 self._pass_replies(ready)
 
     def _wait(self, due_ns: int | None) -> list[Any]:
@@ -156,15 +163,21 @@ class Service:
     def _pass_replies(self, ready: list[Any]) -> None:
         """At once and with no synthetic work, as the model books nothing for them."""
         frames = waiting_frames(self._outlet, _MAX_BATCH) if self._outlet in ready else []
-        packets = (data[ETHERNET_BYTES:] for data, _ in frames)
+        merger = self._reply_merger
+        packets = (
+            data[ETHERNET_BYTES:] for data, _ in (merger.merge(frames) if merger else frames)
+        )
         replies = [Frame(packet[: ip_length(packet)], 0, REPLY) for packet in packets]
-        for frame in self._proxy.exchange_replies(replies, ready) if self._proxy else replies:
-            if self._passes(frame, "replies_dropped"):
-                try:
-                    self._inlet.send(ETHERNET_HEADER + frame.packet)
-                    self._counters["replies"] += 1
-                except OSError:
-                    self._counters["send_failures"] += 1
+        seen, unseen = (replies, []) if self._symmetric else ([], replies)
+        if self._proxy:
+            seen = self._proxy.exchange_replies(seen, ready)
+        for frame in unseen + [each for each in seen if self._passes(each, "replies_dropped")]:
+            data = ETHERNET_HEADER + frame.packet
+            try:
+                self._inlet.send(self._reply_numberer.mark(data) if merger else data)
+                self._counters["replies"] += 1
+            except OSError:
+                self._counters["send_failures"] += 1
 
     def _due_ns(self) -> int:
         return self._paced[0][0] + max(self._service_ns - self._lead.ns, 0)

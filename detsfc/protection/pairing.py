@@ -23,7 +23,7 @@ def with_second_paths(
         hurried = _paired(network, placement, margin, hurry=True)
         if isinstance(hurried, Placement):
             paired = hurried
-    if isinstance(paired, Rejection):
+    if isinstance(paired, Rejection) or network.model.is_symmetric(request):
         return paired
     router = reply_router(network, paired, margin)
     replies = router.pair(request.destination, request.source)

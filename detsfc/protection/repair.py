@@ -45,7 +45,7 @@ def repaired(
             trial = with_cores_in_place(others, request, trial, margin) or trial
         if not violation(others, request, trial, margin, degraded=True):
             placement, pairs[number] = trial, better
-    return replace(placement, replies=_replies(network, placement, margin))
+    return replace(placement, replies=placement.replies and _replies(network, placement, margin))
 
 
 def _replies(network: NetworkState, placement: Placement, margin: Margin) -> Pair:

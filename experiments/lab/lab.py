@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from detsfc.admission import check_protectable
 from detsfc.algorithms import Algorithm
 from detsfc.controller.client import Deployment, Status
 from detsfc.errors import DetsfcError, InputError
@@ -83,8 +82,6 @@ class Lab(Substrate):
         """
         self._check_open()
         self.check_nodes(request.source, request.destination)
-        if protect:  # Before an image is built for it.
-            check_protectable(self.scenario.model, request)
         prepare_real(self.scenario.model.chain_of(request), self.emulator.runtime.name, self._say)
         # The copy's identity tells this chain's runs from those of others with its id.
         request, arm = checked_copy(request), Arm(spec_of(algorithm), guard, hold, protect)

@@ -84,6 +84,7 @@ class Scaling:
                     vnf.symmetric,
                     realtime=self._emulation.priority == "realtime",
                     ordering_ms=self.ms(request.latency_ms) if chain.protected else 0.0,
+                    relay=chain.protected and bool(chain.symmetric),
                 )
             )
         return ChainSpec(

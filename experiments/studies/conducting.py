@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from detsfc.admission import check_protectable
 from detsfc.errors import DetsfcError
 from detsfc.experiments.bootstrap import require_root
 from detsfc.experiments.lab.emulation import emulate
@@ -39,8 +38,6 @@ def conduct(
     from detsfc.testbed.host.ownership import uninterrupted
 
     requests = study(experiment).prepare(scenario, requests)
-    for request in requests if any(arm.protect for arm in scenario.arms) else ():
-        check_protectable(scenario.model, request)
     existed = out is not None and out.exists()
     folder = new_folder(out, scenario.name)
     network = emulate(

@@ -169,8 +169,6 @@ def _find_cut(lab: Lab, keep_containers: bool) -> tuple[str, tuple[str, str], li
 def _find_twin(lab: Lab, arm: Arm) -> tuple[str, Request, tuple[str, str]] | None:
     """A chain, its twin in that arm, and a link on both their paths that has a way around."""
     for id, chain in lab.chains.items():
-        if chain.record.symmetric:  # It cannot be protected.
-            continue
         name = f"{id} {'protected' if arm.protect else 'plain'}"
         request, algorithm = replace(chain.request, id=name), load_algorithm(arm.algorithm)
         twin = admit(_booked(lab), request, algorithm, chain.record.margin, arm.protect)

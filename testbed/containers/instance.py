@@ -63,7 +63,8 @@ class Instance:
         with contextlib.ExitStack() as stack:
             if proxied or not spec.foreign:
                 inlet = stack.enter_context(home.packet_socket(names[0]))
-                outlet = stack.enter_context(home.packet_socket(names[1], receive=spec.symmetric))
+                replies = spec.symmetric or spec.relay
+                outlet = stack.enter_context(home.packet_socket(names[1], receive=replies))
                 taps = stack.enter_context(interfaces.taps(inside)) if spec.foreign else []
                 self._serve(program, [inlet.fileno(), outlet.fileno(), *taps], keys)
         if spec.foreign:
@@ -150,6 +151,7 @@ class Instance:
             visit_key=keys[1].hex(),
             paced=spec.paced,
             symmetric=spec.symmetric,
+            relay=spec.relay,
             address=router_addresses(self._tag, self.index)[1],
             **self._size(spec),
         )

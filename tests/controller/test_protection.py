@@ -42,7 +42,10 @@ def walks(network, chain):
     wish, tag, nodes = chain.request, chain.tag, chain.placement.nodes
     stops = [(wish.source, None, wish.source_site)]
     stops += [(node, *vnf_ports(tag, index)) for index, node in enumerate(nodes)]
-    stops += [(wish.destination, *[wish.destination_site] * 2), (wish.source, wish.source_site, 0)]
+    stops += [(wish.destination, *[wish.destination_site] * 2)]
+    if chain.symmetric:
+        stops += [(node, out_of, into) for node, into, out_of in stops[-2:0:-1]]
+    stops += [(wish.source, wish.source_site, 0)]
     found = []
     for index, (node, _, port) in enumerate(stops[:-1]):
         packet = ip_packet(addresses(tag)[index <= len(nodes)])
@@ -55,7 +58,8 @@ def walks(network, chain):
 def check(network):
     for chain in network.controller.status().chains.values():
         if chain.placement:
-            pairs = *chain.intact.pairs, chain.intact.replies
+            back = [[path[::-1] for path in pair] for pair in chain.intact.pairs[::-1]]
+            pairs = *chain.intact.pairs, *(back if chain.symmetric else [chain.intact.replies])
             assert walks(network, chain) == [Counter(filter(None, pair)) for pair in pairs]
     assert network.controller.audit() == []
 
@@ -154,12 +158,14 @@ def test_the_audit_finds_a_second_path_that_lacks_a_rule(three_ways):
     assert f"switch {second[1]} lacks a rule of x" in three_ways.controller.audit()[0]
 
 
+@pytest.mark.parametrize("symmetric", [False, True])
 @pytest.mark.parametrize("seed", range(6))
-def test_random_chains_under_cuts_and_restarts(tmp_path, seed):
+def test_random_chains_under_cuts_and_restarts(tmp_path, seed, symmetric):
     draw, names = Random(seed), "abcdefg"
     pairs = {(draw.choice(names[:at]), names[at]) for at in range(1, len(names))}
     pairs = sorted(pairs | set(draw.sample(list(combinations(names, 2)), 5)))
     chain = [replace(Model().chain[1], name=f"v{n}") for n in range((2, 4, MAX_VNFS)[seed % 3])]
+    chain[seed % 2] = replace(chain[seed % 2], symmetric=symmetric)
     network = FakeNetwork(tmp_path, topology_of(pairs), Model(chain=tuple(chain), node_cores=512))
     for id in "xyz":
         assert not isinstance(protect(network, id, draw.choices(names, k=2)), Rejection)

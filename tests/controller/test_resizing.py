@@ -1,5 +1,6 @@
 """Resizing under the real controller, with packets walked through the flow-mods."""
 
+from dataclasses import replace
 from itertools import pairwise, product
 from random import Random
 
@@ -114,10 +115,11 @@ def exits(network, versions, node, port, packet):
     return found
 
 
-@pytest.mark.parametrize("protect", [False, True])
-def test_at_any_moment_of_a_move_a_packet_reaches_its_next_vnf(tmp_path, protect):
+@pytest.mark.parametrize(("protect", "symmetric"), [(False, False), (True, False), (True, True)])
+def test_at_any_moment_of_a_move_a_packet_reaches_its_next_vnf(tmp_path, protect, symmetric):
     topology, random, moves = load_topology("metro52"), Random(1), 0
-    network = FakeNetwork(tmp_path, topology, Model(node_cores=8))
+    chain = [replace(vnf, symmetric=symmetric and vnf.kind == "ids") for vnf in Model().chain]
+    network = FakeNetwork(tmp_path, topology, Model(tuple(chain), node_cores=8))
     steps, steer = [], network.pool.steer
 
     def recorded(*arguments, **keywords):
@@ -150,7 +152,10 @@ def test_at_any_moment_of_a_move_a_packet_reaches_its_next_vnf(tmp_path, protect
         for (_, starts), (stops, *_) in pairwise(ports):
             for start in starts:
                 assert exits(network, versions, *start, ip_packet(destination)) <= stops
-        assert exits(network, versions, *ends[1], ip_packet(source)) == {ends[0]}
+        way_back = ports[::-1] if symmetric else [ports[-1], ports[0]]
+        for (starts, *_), (_, stops) in pairwise(way_back):
+            for start in starts:
+                assert exits(network, versions, *start, ip_packet(source)) <= stops
         for name, switch in network.switches.items():
             switch.flows = flipped[name]
         network.controller.finish_resize(id)

@@ -110,6 +110,7 @@ def sockets(chain, port, kind=socket.SOCK_DGRAM):
     with near, far:
         near.settimeout(PATIENCE_S)
         far.settimeout(PATIENCE_S)
+        far.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         far.bind((chain.destination.address, port))
         yield near, far, far.getsockname()
 

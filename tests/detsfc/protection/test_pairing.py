@@ -166,11 +166,12 @@ def test_a_protected_chain_is_rerouted_with_protection():
     assert not reroute(network, request_of(), SOUND).exposed_links
 
 
-def test_a_chain_with_a_symmetric_vnf_is_not_protected():
+def test_replies_that_must_pass_a_vnf_get_no_way_round_it():
     network, request = network_of(*RING), replace(request_of(), chain=("firewall", "nat"))
-    with pytest.raises(detsfc.InputError, match="such as nat, cannot be protected"):
-        admit(network, request, det_sfcd, protect=True)
-    assert isinstance(admit(network, request, det_sfcd), Placement)
+    placement = admit(network, request, det_sfcd, protect=True)
+    assert placement.protected_links and not placement.exposed_links and not placement.replies
+    round_it = replace(placement, replies=SOUND.replies)
+    assert "no paths for replies" in violation(network_of(*RING), request, round_it)
 
 
 def test_second_paths_that_were_not_asked_for_are_refused():

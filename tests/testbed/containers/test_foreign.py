@@ -11,7 +11,7 @@ import labs
 import own_vnfs
 import pytest
 
-from detsfc.errors import DetsfcError, InputError
+from detsfc.errors import DetsfcError
 from detsfc.experiments import emulate
 from detsfc.experiments.lab import deploying
 from detsfc.experiments.scenario.schema import Emulation, Scenario
@@ -83,12 +83,13 @@ def lab(shared_lab):
         yield shared_lab
 
 
-def add(lab, chain=None, walk="a-b-c", positions=None, **images):
+def add(lab, chain=None, walk="a-b-c", positions=None, protect=False, **images):
     """``images`` has the options of each image by its name. By default they are the chain."""
     for name, options in images.items():
         lab.scaling.options[name] = {"image": own_vnfs.tools_image(), **options}
     names = tuple(chain.split(">") if chain else images)
-    return labs.add(lab, walk, positions or "1" * len(names), chain=names)
+    wish = labs.request_on(walk, positions or "1" * len(names), chain=names)
+    return lab.add(wish, labs.AS_NAMED, protect=protect)
 
 
 def passes(chain, port, payload=b"hello"):
@@ -163,7 +164,7 @@ class TestRouter:
         assert chain.counters()["mine"]["unmatched"] == 1
 
     def test_a_rejection_that_cannot_get_back_is_reported(self, shared_lab, chain):
-        assert "symmetric" not in warnings(shared_lab)
+        assert "sends packets back" not in warnings(shared_lab)
         assert not passes(chain, 24)
         assert "VNF mine sends packets back towards the source" in warnings(shared_lab)
 
@@ -267,9 +268,9 @@ def test_an_image_that_forwards_nothing_gets_a_hint(lab, monkeypatch):
 class TestSymmetric:
     """A stateful firewall, a NAT and a Python VNF, the last at the end of a detour."""
 
-    @pytest.fixture(scope="class")
+    @pytest.fixture(scope="class", params=[False, True], ids=["plain", "protected"])
     @classmethod
-    def chain(cls, shared_lab):
+    def chain(cls, shared_lab, request):
         wall = shell(
             "iptables -P FORWARD DROP && iptables -A FORWARD -p udp --dport 24 -j REJECT && "
             "iptables -A FORWARD -i eth0 -j ACCEPT && "
@@ -278,7 +279,7 @@ class TestSymmetric:
         nat = shell("iptables -t nat -A POSTROUTING -o eth1 -j MASQUERADE")
         with labs.emptied_afterwards(shared_lab):
             names = "wall>nat>both>gateway"
-            yield add(shared_lab, names, "a-b-d-b-c", "0124", wall=wall, nat=nat)
+            yield add(shared_lab, names, "a-b-d-b-c", "0124", request.param, wall=wall, nat=nat)
 
     def test_probes_pass_and_are_proven(self, shared_lab, chain):
         labs.assert_carries(shared_lab, chain)
@@ -290,7 +291,8 @@ class TestSymmetric:
         counters = chain.counters()
         # The Python VNF is nearer the destination, so it sees replies before the NAT does.
         assert counters["both"]["replies to 201"] >= len(data) / 1500
-        assert "replies to 1" not in counters["both"] and "replies" not in counters["gateway"]
+        assert "replies to 1" not in counters["both"]
+        assert ("replies" in counters["gateway"]) == chain.record.protected
         assert counters["nat"]["unmatched"] == counters["wall"]["unmatched"] == 0
 
     def test_the_firewall_lets_only_replies_back_in(self, chain):
@@ -334,9 +336,9 @@ def test_a_stateful_rule_that_sees_no_replies_is_reported(lab, name, warned):
     assert (f"VNF {name} has rules that track connections" in warnings(lab)) == warned
 
 
-def test_a_protected_chain_may_have_an_image_but_nothing_symmetric(lab):
-    lab.scaling.options["mine"] = {"image": own_vnfs.tools_image(), "mode": "route"}
-    wish = labs.request_on("a-b-c", "11", chain=("mine", "gateway"))
-    labs.assert_carries(lab, lab.add(wish, labs.AS_NAMED, protect=True))
-    with pytest.raises(InputError, match="symmetric VNF, such as nat, cannot be protected"):
-        lab.add(labs.request_on("a-b-c", "1", chain=("nat",)), labs.AS_NAMED, protect=True)
+def test_protected_replies_pass_an_image_by_unless_it_is_symmetric(lab):
+    one_way = shell("iptables -A FORWARD -i eth1 -j DROP")
+    chain, data = add(lab, "mine>both>gateway", protect=True, mine=one_way), b"hello" * 5000
+    labs.assert_carries(lab, chain)
+    assert echo_over_tcp(chain, 82, data) == (data, chain.source.address, data)
+    assert chain.counters()["both"]["replies to 1"] and warnings(lab) == ""
