@@ -79,7 +79,7 @@ def compare(arguments: Sequence[str], figures: Sequence[Figure]) -> None:
 def print_table(rows: Sequence[Row]) -> None:
     width = max(len(row.name) for row in rows)
     for row in rows:
-        cells = "".join("        -" if value is None else f"{value:9.4g}" for value in row.values)
+        cells = "".join(f" {'-' if value is None else f'{value:.4g}':>9}" for value in row.values)
         bounds = (("at least", row.at_least), ("at most", row.at_most))
         if target := " and ".join(f"{word} {at:g}" for word, at in bounds if at is not None):
             cells += f"   {target}: met in {sum(map(row.met_by, row.values))} of {len(row.values)}"
