@@ -19,7 +19,10 @@ from detsfc.rerouting import reroute
 from detsfc.stages import stages_of
 from detsfc.state import NetworkState
 from detsfc.topology import Topology
-from detsfc.wiring import MAX_TAG
+from detsfc.wiring import MAX_TAG, vlans
+
+_SPARE_VLANS = range(MAX_TAG + 1, vlans(1)[1])
+"""The ids between those of the chains and those of their replies."""
 
 
 class Ledger:
@@ -29,6 +32,7 @@ class Ledger:
         self.paths: dict[str, OpenPath] = {}
         self.links_down: set[tuple[str, str]] = set()
         self.algorithm = lru_cache(maxsize=64)(load_algorithm)
+        self._last_vlan = 0
 
     def entries(self) -> list[Deployment | OpenPath]:
         return [*self.chains.values(), *self.paths.values()]
@@ -48,6 +52,16 @@ class Ledger:
             if tag not in taken:
                 return tag
         raise DetsfcError(f"all {MAX_TAG} tags are in use: remove a chain first")
+
+    def fresh_vlan(self) -> int:
+        """A spare VLAN id for a chain's new way, or 0 if all are taken.
+
+        They go round, since a switch that is away may still have the rules of a recent one.
+        """
+        taken = {each.vlan for one in self.chains.values() for each in (one, one.former) if each}
+        free = [vlan for vlan in _SPARE_VLANS if vlan not in taken] or [0]
+        self._last_vlan = next((vlan for vlan in free if vlan > self._last_vlan), free[0])
+        return self._last_vlan
 
     def place(self, chain: Deployment, given: Placement | None = None) -> Deployment | Rejection:
         """Enter a chain that holds nothing, where its algorithm says or as given."""
@@ -69,13 +83,15 @@ class Ledger:
         old, started = chain.placement, time.perf_counter()
         chain = self.fail(chain, "being placed again")
         if old and (new := reroute(self.network, chain.request, old, chain.margin)):
-            return self._book(chain, new, started)
+            return self._on_fresh_vlan(self._book(chain, new, started))
         try:
             answer = self.place(chain)
         except DetsfcError as error:
             # The file of a user's algorithm may have gone since a restart.
             return self.fail(chain, str(error))
-        return self.fail(chain, str(answer)) if isinstance(answer, Rejection) else answer
+        if isinstance(answer, Rejection):
+            return self.fail(chain, str(answer))
+        return self._on_fresh_vlan(answer)
 
     def repair(self, chain: Deployment) -> Deployment:
         """Give a protected chain the second paths that it can have. No whole path changes."""
@@ -117,6 +133,7 @@ class Ledger:
             self.paths[entry.id] = entry
             return
         self.chains[entry.id] = entry
+        self._last_vlan = max(self._last_vlan, entry.vlan)
         if entry.placement is None:
             return
         # Files can contradict each other if the disk was full when a chain moved.
@@ -170,6 +187,11 @@ class Ledger:
         )
         network.reserve(request, placement)
         self.chains[chain.id] = surveyed(network, booked)
+        return self.chains[chain.id]
+
+    def _on_fresh_vlan(self, chain: Deployment) -> Deployment:
+        """On the old id, an old rule and a new one together could lead a packet past a VNF."""
+        self.chains[chain.id] = replace(chain, vlan=self.fresh_vlan())
         return self.chains[chain.id]
 
     def _release(self, id: str) -> None:

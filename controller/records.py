@@ -54,8 +54,8 @@ class Deployment:
     placement without those. ``stages`` count the slower path of each virtual link, and
     ``fastest_stages`` the one that the first copy takes.
 
-    ``vlan`` is its VLAN id, if that is not its tag. While a resize moves it, ``former`` is what it
-    was, whose rules carry the packets that are still on their way.
+    ``vlan`` is its VLAN id once it has left its first way. While a resize moves it, ``former``
+    is what it was, whose rules carry the packets that are still on their way.
     """
 
     request: Request

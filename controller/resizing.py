@@ -19,10 +19,6 @@ from detsfc.errors import DetsfcError, InputError
 from detsfc.placement import Placement, Rejection
 from detsfc.resizing import resized
 from detsfc.stages import stages_of
-from detsfc.wiring import MAX_TAG, vlans
-
-_SPARE_VLANS = range(MAX_TAG + 1, vlans(1)[1])
-"""The ids between those of the chains and those of their replies."""
 
 
 class Resizing:
@@ -103,15 +99,9 @@ class Resizing:
         return rejection
 
     def _other_vlan(self, chain: Deployment) -> int:
-        """Its own and a spare one, in turn."""
-        if chain.vlan:
-            return 0
-        chains = self._ledger.chains.values()
-        taken = {each.vlan for other in chains for each in (other, other.former) if each}
-        for vlan in _SPARE_VLANS:
-            if vlan not in taken:
-                return vlan
-        raise DetsfcError(f"{len(_SPARE_VLANS)} chains have moved, and no VLAN id is left for more")
+        if (vlan := self._ledger.fresh_vlan()) == chain.vlan:
+            raise DetsfcError("so many chains have moved that no VLAN id is left for another")
+        return vlan
 
 
 def _ways(placement: Placement) -> object:

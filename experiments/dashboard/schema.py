@@ -147,7 +147,7 @@ class ChainSummary(BaseModel):
     """Times are emulated time. A chain that has failed has no path."""
 
     id: str
-    tag: int = Field(description="Its VLAN id, unless a resize has moved it.")
+    tag: int = Field(description="Its VLAN id, until it takes another way.")
     state: Literal["starting", "running", "mending", "failed", "leaving"]
     failure: str | None
     source: str

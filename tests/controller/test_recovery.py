@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from random import Random
 
 import pytest
@@ -14,7 +15,7 @@ from detsfc.latency import modeled_ms
 from detsfc.model import Model
 from detsfc.state import NetworkState
 from detsfc.topologies import load_topology
-from detsfc.topology import Link
+from detsfc.topology import Link, Node, Topology
 from detsfc.workload import Workload, random_requests
 
 ENDS = placement("abc", (0, 0, 2, 2))
@@ -277,3 +278,27 @@ def test_rules_chains_and_accounts_agree_through_300_random_events(tmp_path):
         network.controller.remove(id)
     status = network.controller.status()
     assert (network.tables(), {*status.node_load.values(), *status.link_load.values()}) == ({}, {0})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_packet_skips_a_vnf_by_the_old_rules_of_a_switch_that_is_away(tmp_path, seed):
+    draw, names = Random(seed), "abcdefgh"
+    links = tuple(Link(*ends, 40) for ends in (*pairwise(names + "a"), "ae", "cg"))
+    network = FakeNetwork(tmp_path, Topology("ring", tuple(map(Node, names)), links))
+    for id in "uvwxyz":
+        network.deploy(request(id, draw.sample(names, 2)), algorithm="random")
+    for _ in range(25):
+        away, cuts = draw.sample(names, 2), draw.sample(links, 3)
+        for name in away:
+            network.disconnect(name)
+        for link in cuts:
+            network.set_link(link.a, link.b, up=False)
+            for chain in network.controller.status().chains.values():
+                journey = network.send(chain.request.source, 1, chain.tag)
+                passed = [index for index, _ in journey.vnfs]
+                assert passed == [0, 1, 2, 3][: None if journey.end else len(passed)]
+        for name in away:
+            network.connect(name)
+        for link in cuts:
+            network.set_link(link.a, link.b, up=True)
+        network.check()
