@@ -41,6 +41,8 @@ class Emulator:
         self.owner, self.network, self.runtime = owner, network, runtime
         self.cores = cpus.Cores()
         self.realtime = False
+        self.control_cpus = self.cores.network
+        """Where this process and the controller run."""
         # On a single core, a real-time VNF would shut out the testbed's own programs.
         self.programs = Programs(runtime, may_hurry=self.cores.vnfs != self.cores.network)
         self._supervised = False
@@ -85,7 +87,7 @@ class Emulator:
         for daemon in daemons if self.network.datapath == "userspace" else ():
             with contextlib.suppress(ProcessLookupError):  # It is settled again when it is back.
                 daemon.hurry()
-        cpus.pin(os.getpid(), self.cores.network)
+        cpus.pin(os.getpid(), self.control_cpus)
 
     def check(self) -> None:
         """Raises if a process that forwards has stopped, which would look like a lossy chain."""

@@ -63,7 +63,7 @@ class Control:
             what = "the switches to reach the controller"
             status = wait_for(self._status_if_ready, what, longest_pause_s=0.1)
             with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # Killed again.
-                cpus.pin(self.pid, self._emulator.cores.network)
+                cpus.pin(self.pid, self._emulator.control_cpus)
             return status
 
     def deploy(

@@ -1,6 +1,7 @@
 """Brings a lab up, and takes it down again whatever happens."""
 
 import contextlib
+import gc
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -66,12 +67,18 @@ def started(
         control = Control(emulator, topology, scenario.model, emulation.controller, python)
         stack.callback(control.stop)
         emulator.start()
+        if emulation.priority == "realtime" and emulator.realtime:
+            # Traffic can fill the network's cores, and real-time VNFs lose nothing to a guest.
+            emulator.control_cpus = sorted({*emulator.cores.network, *emulator.cores.vnfs})
         control.ready()
         emulator.settle()
         facts.update(network_up_s=time.monotonic() - began, **describe(emulator))
         measurement.host = emulator.stalls.record
         emulator.programs.keeping = keep_containers
         emulator.probes.capture = [] if emulation.pcap else None
+        # A full collection would walk all that has been imported, in the middle of a resize.
+        gc.freeze()
+        stack.callback(gc.unfreeze)
         lab = Lab(scenario, measurement, emulator, control, say)
         try:
             up = f"The network is up after {facts['network_up_s']:.1f} s"

@@ -3,6 +3,7 @@
 import logging
 import random
 import socket
+import struct
 from typing import Any, ClassVar
 
 logging.getLogger("scapy").setLevel(logging.ERROR)  # It warns of the host's routes at import.
@@ -16,6 +17,8 @@ from detsfc.vnfs.matching import PROBE_MAGIC  # noqa: E402
 from detsfc.wiring import addresses  # noqa: E402
 
 _HEADER_BYTES = 28
+_FIELDS = struct.Struct("!4xIIQ")
+"""Those of ``Probe``. Dissecting each of 1,000 probes a second would hold up a resize."""
 
 
 class Probe(Packet):
@@ -47,5 +50,6 @@ def identify(packet: bytes) -> tuple[int, int, int] | None:
     """The chain, sequence number and timestamp in an IP packet, if its payload is a probe's."""
     if packet[9] != socket.IPPROTO_UDP or not packet.startswith(PROBE_MAGIC, _HEADER_BYTES):
         return None
-    probe = Probe(packet[_HEADER_BYTES:])
-    return probe.chain, probe.sequence, probe.timestamp_ns
+    fields = packet[_HEADER_BYTES:].ljust(_FIELDS.size, b"\0")
+    chain, sequence, timestamp_ns = _FIELDS.unpack_from(fields)
+    return chain, sequence, timestamp_ns

@@ -1,6 +1,7 @@
 """Commands the prober, and turns what it caught into samples."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
@@ -108,14 +109,18 @@ class Probes:
         return (rates[0], rates[1]) if rates else None
 
     def collect(self) -> set[int]:
-        """Delivers the finished probes, and returns the tags that have more to come."""
+        """Delivers the probes that have finished by now. Returns the tags that may have more.
+
+        It leaves later ones, as on a busy host they can come faster than they are read.
+        """
         with self._lock:
-            while True:
+            left = math.inf
+            while left > 0:
                 answer = self._prober.call("collect")
                 for tag, sequence, sent_ns, received_ns, data in answer["probes"]:
                     self._finish(tag, sequence, sent_ns, received_ns, bytes.fromhex(data))
-                if not answer["more"]:
-                    return set(answer["busy"])
+                left = min(left - len(answer["probes"]), answer["more"])
+            return set(self._streams if answer["more"] else answer["busy"])
 
     def _finish(
         self, tag: int, sequence: int, sent_ns: int, received_ns: int | None, data: bytes

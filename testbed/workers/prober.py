@@ -98,7 +98,7 @@ class Prober:
             probes.append(self._finished.popleft())
             size += len(probes[-1][-1]) + 80
         busy = [tag for tag, stream in self._streams.items() if stream.left != 0 or stream.flying]
-        return {"probes": probes, "more": bool(self._finished), "busy": busy}
+        return {"probes": probes, "more": len(self._finished), "busy": busy}
 
     def _wake(self, instant_ns: int) -> None:
         self._wake_ns = instant_ns
