@@ -23,6 +23,8 @@ from detsfc.topology import Topology
 _T = TypeVar("_T")
 
 _ENDED_FROM_OUTSIDE = (-signal.SIGKILL, -signal.SIGTERM)
+_THRIFT = "glibc.malloc.arena_max=1:glibc.pthread.stack_cache_size=0"
+"""Each call has a thread, and glibc would keep the peak of all their heaps and stacks."""
 
 
 class Control:
@@ -133,8 +135,7 @@ class Control:
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
         with self._emulator.network.control.entered():
-            # Each call has a thread. With a heap for each, glibc would keep the peak of them all.
-            return self._emulator.owner.spawn("controller", self._command, MALLOC_ARENA_MAX="1")
+            return self._emulator.owner.spawn("controller", self._command, GLIBC_TUNABLES=_THRIFT)
 
     def _status_if_ready(self) -> Status | None:
         if (code := self._process.poll()) in _ENDED_FROM_OUTSIDE and not self._closed:
