@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
 from detsfc.controller.records import Deployment, OpenPath
+from detsfc.paths import without_loops
 from detsfc.placement import Path
 from detsfc.wiring import (
     RESERVED_PCP,
@@ -182,23 +183,16 @@ def _crossings(
 
 
 def _way_back(walk: Sequence[str], visits: Sequence[_Visit]) -> tuple[list[str], list[_Visit]]:
-    """The replies' walk, and their visits: in reverse order, and each by the other port."""
+    """The replies' walk, and their visits: in reverse order, and each by the other port.
+
+    They have no use for the detours to the VNFs that they skip.
+    """
     back, turned, end = [walk[-1]], [], len(walk)
     for at, into, out_of in reversed(visits):
-        back += _without_loops(walk[at:end])[-2::-1]
+        back += without_loops(walk[at:end])[-2::-1]
         turned.append((len(back) - 1, out_of, into))
         end = at + 1
-    return back + _without_loops(walk[:end])[-2::-1], turned
-
-
-def _without_loops(walk: Sequence[str]) -> list[str]:
-    """Replies have no use for the detours to the VNFs that they skip."""
-    path: list[str] = []
-    for node in walk:
-        if node in path:
-            del path[path.index(node) :]
-        path.append(node)
-    return path
+    return [*back, *without_loops(walk[:end])[-2::-1]], turned
 
 
 def _match(inlet: _Port, vlan: int, address: str | None) -> Terms:
