@@ -19,6 +19,7 @@ import labs
 import pytest
 
 from detsfc.testbed.host.commands import wait_for
+from detsfc.testbed.host.cpus import running_on
 
 pytestmark = pytest.mark.testbed
 
@@ -52,8 +53,11 @@ def protected(lab, walk, positions, symmetric=False):
 
 
 @contextlib.contextmanager
-def numbered_both_ways(chain, interval_s=0.002):
-    """Afterwards the list has what was sent, what arrived, and what came back the other way."""
+def numbered_both_ways(lab, chain, interval_s=0.002):
+    """Afterwards the list has what was sent, what arrived, and what came back the other way.
+
+    The sender shares the switches' cores, so it cannot outrun the userspace datapath.
+    """
     sent, done, outcome = [], threading.Event(), []
     with labs.sockets(chain, 9000) as (near, far, address):
         near.bind((chain.source.address, 9000))
@@ -66,7 +70,8 @@ def numbered_both_ways(chain, interval_s=0.002):
                 far.sendto(b"%d" % len(sent), near.getsockname())
                 sent.append(len(sent))
 
-        (sender := threading.Thread(target=send)).start()
+        with running_on(lab.cores.network):
+            (sender := threading.Thread(target=send)).start()
         try:
             yield outcome
         finally:
@@ -99,7 +104,7 @@ def test_cuts_and_repairs_lose_duplicate_and_reorder_nothing(lab, symmetric):
     assert set(chain.protected_links) == {("a", "b"), ("b", "c"), ("a", "d"), ("d", "c")}
     vnfs = chain.instances
     chain.counters().clear()
-    with numbered_both_ways(chain) as outcome:
+    with numbered_both_ways(lab, chain) as outcome:
         lab.cut("a", "b")
         assert ("e", "c") in chain.protected_links
         lab.kill_controller()
@@ -134,7 +139,7 @@ def test_both_copies_cross_a_bridge_and_the_cache_makes_them(lab):
 
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_a_packet_is_lost_only_if_both_paths_lose_it(lab, symmetric):
-    with numbered_both_ways(protected(lab, "x-y", "01", symmetric), 0.001) as outcome:
+    with numbered_both_ways(lab, protected(lab, "x-y", "01", symmetric), 0.001) as outcome:
         time.sleep(1.2)
     sent, *arrivals = outcome
     for arrived in arrivals:
