@@ -36,7 +36,8 @@ def test_load_takes_a_chain_from_idle_to_its_full_rate(host):
 
 
 def test_pinning_measures_a_chain_with_and_without_a_hog(host):
-    chains = conduct(host, "pinning", "--chains", 1, "--probes", 10, "--time-scale", 5)["chains"]
+    # A service that fits into one time slice can be over before a hog gets its turn.
+    chains = conduct(host, "pinning", "--chains", 1, "--probes", 10, "--time-scale", 30)["chains"]
     assert [chain["arm"].split(",")[0] for chain in chains] == ["pinned", "pinned", "unpinned"]
     assert [chain["received"] for chain in chains] == [10, 10, 10]
     calm, _, crowded = (chain["median_ms"] for chain in chains)
